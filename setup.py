@@ -1,0 +1,66 @@
+"""One package for pip and for colcon's ament_python build type."""
+
+from pathlib import Path
+
+from setuptools import find_packages, setup
+
+# The ROS wheels are community builds, so they are pinned.
+ROS_KILTED = [
+    "ros-rclpy==9.1.2",
+    "ros-common-interfaces==5.5.1",
+    "ros-rmw-fastrtps-cpp==9.3.3",
+    "ros-rosgraph-msgs==2.3.0",
+]
+ROS_JAZZY = [
+    "ros-jazzy-rclpy==7.1.6",
+    "ros-jazzy-common-interfaces==5.3.6",
+    "ros-jazzy-rmw-fastrtps-cpp==8.4.3",
+    "ros-jazzy-rosgraph-msgs==2.0.3",
+    "numpy==1.26.4",
+]
+
+
+def files_in(folder: str) -> list[str]:
+    return sorted(str(path) for path in Path(folder).glob("*") if path.is_file())
+
+
+setup(
+    name="otswarm",
+    version="0.1.0",
+    description="Spread a robot fleet to match a target distribution, by optimal transport",
+    license="Apache-2.0",
+    python_requires=">=3.10",
+    package_dir={"": "src"},
+    packages=find_packages("src"),
+    package_data={"": ["py.typed", "*.html", "*.js", "*.css", "*.xml"]},
+    data_files=[
+        ("share/ament_index/resource_index/packages", ["resource/otswarm"]),
+        ("share/otswarm/config", files_in("config")),
+        ("share/otswarm/launch", files_in("launch")),
+    ],
+    install_requires=[
+        "casadi>=3.6.7",
+        "matplotlib>=3.6",
+        "numba>=0.60",
+        "numpy>=1.26",
+        "pillow>=10.1",
+        "pot>=0.9.3",
+        "pydantic>=2.7",
+        "pyyaml>=6",
+        "rich>=13",
+        "scikit-learn>=1.4",
+        "scipy>=1.11",
+        "shapely>=2",
+        "transforms3d>=0.4.2",
+        "trimesh>=4",
+        "typer>=0.12",
+    ],
+    extras_require={
+        "ros": ROS_KILTED,
+        "ros-jazzy": ROS_JAZZY,
+        "dask": ["dask[distributed]"],
+        "test": ["build", "hypothesis", "psutil", "pytest", "pytest-timeout", "pytest-xdist"],
+        "lint": ["import-linter", "mypy", "ruff", "types-PyYAML"],
+    },
+    entry_points={"console_scripts": ["otswarm = otswarm.cli.main:main"]},
+)
