@@ -1,0 +1,58 @@
+"""The names, columns and text rule of a run folder, shared by its writer and its reader."""
+
+import re
+from dataclasses import dataclass
+
+FORMAT_VERSION = 1
+
+SCENARIO_FILE = "scenario.yaml"
+MAP_FILE = "map.yaml"
+STATUS_FILE = "status.txt"
+REPORT_FILE = "report.html"
+
+# The words have one length, so that one replaces another in place on a full disk.
+RECORDING, COMPLETED, TRUNCATED = "recording", "completed", "truncated"
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A CSV file. `columns` is its header for a 3-D run; a 2-D run leaves out `z`."""
+
+    file: str
+    columns: str
+
+    def header(self, dimension: int) -> list[str]:
+        return [name for name in self.columns.split(",") if name != "z" or dimension == 3]
+
+
+TARGET = Layout("target.csv", "x,y,z,weight")
+TRAJECTORY = Layout("trajectory.csv", "time,robot,x,y,z")
+CYCLES = Layout("cycles.csv", "cycle,epoch,time,psi,w2,rho,solve_seconds")
+CHECKS = Layout("checks.csv", "cycle,w2_lower,w2_exact,optimal,descent_held,bound_held")
+GOALS = Layout("goals.csv", "cycle,robot,block,x,y,z")
+ROBOTS = Layout("robots.csv", "robot,radius")
+EVENTS = Layout("events.csv", "time,level,subject,message")
+RETARGETS = Layout("retargets.csv", "number,epoch,time")
+FENCE = Layout("fence.csv", "x,y")
+
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f\x85\u2028\u2029]")
+
+
+def later_target(number: int) -> Layout:
+    """The file of the `number`th change of target, counted from 1."""
+    return Layout(f"target-{number}.csv", TARGET.columns)
+
+
+def text_cell(text: str) -> str:
+    """A one-line CSV cell that a spreadsheet shows as text and never runs as a formula."""
+    text = _CONTROL_CHARACTERS.sub(" ", text)
+    if text.lstrip().startswith(("=", "+", "-", "@", "'")):
+        text = "'" + text
+    if any(mark in text for mark in ',;"'):
+        text = '"' + text.replace('"', '""') + '"'
+    return text
+
+
+def cell_text(cell: str) -> str:
+    """Undoes `text_cell`, for a cell that a CSV parser has unquoted."""
+    return cell.removeprefix("'")
