@@ -1,0 +1,130 @@
+"""The assignment step of each cycle: a coupling, its barycentric goals, and Ψ."""
+
+import math
+import time
+from concurrent.futures import Executor
+from numbers import Integral
+
+from numpy.typing import ArrayLike
+
+from otswarm.arrays import Floats
+from otswarm.errors import InputError
+from otswarm.transport.assignment import Assignment, Coupling
+from otswarm.transport.fleet import Fleet, Solve
+from otswarm.transport.inputs import Target, checked_budget, in_space
+from otswarm.transport.limits import check_options, check_size, default_blocks
+from otswarm.transport.partition import PARTITIONS
+from otswarm.transport.plan import Solution
+
+# The most that reading `lower_bound` spends on a global solve that `assign` did not make.
+LOWER_BOUND_SECONDS = 10.0
+
+
+class Assigner:
+    """Couples one fleet to one target, cycle after cycle. Call it from one thread at a time.
+
+    Args:
+        targets: (N, d) samples, with d up to 3.
+        weights: (N,) weights from 0 up, on any scale. None weighs the samples equally.
+        blocks: K, from 1 to M. None makes blocks of about 32 robots.
+        refine: Go on to the global optimum. False is the paper's Algorithm 1.
+        solver: What solves the blocks, "native" or "pot". Refinement is always native.
+        time_budget: Seconds a call, after which the cheapest feasible coupling is returned.
+        executor: Runs the block solves. None uses this machine's cores.
+        partition: "bisection" or "kmeans".
+        seed: Seeds k-means.
+    """
+
+    def __init__(
+        self,
+        targets: ArrayLike,
+        weights: ArrayLike | None = None,
+        blocks: int | None = None,
+        refine: bool = True,
+        solver: str = "native",
+        time_budget: float | None = None,
+        executor: Executor | None = None,
+        *,
+        partition: str = "bisection",
+        seed: int = 0,
+    ) -> None:
+        check_options(blocks, solver)
+        if partition not in PARTITIONS:
+            raise InputError(f"partition is {partition!r}; choose 'bisection' or 'kmeans'")
+        if not isinstance(seed, Integral):
+            raise InputError(f"seed is {seed!r}; give a whole number")
+        if executor is not None and not hasattr(executor, "submit"):
+            raise InputError(f"executor is {executor!r}; give a concurrent.futures.Executor")
+        self._budget = checked_budget(time_budget)
+        self._target = Target(targets, weights)
+        self._blocks = blocks
+        self._refine = refine
+        self._solver = solver
+        self._executor = executor
+        self._partition = partition
+        self._seed = int(seed)
+        self._fleet: Fleet | None = None
+        self._solve_blocks: Solve | None = None
+        self._solve_globally: Solve | None = None
+        self._previous: Coupling | None = None
+
+    def assign(self, positions: ArrayLike) -> Assignment:
+        """Solve for (M, d) positions. Row i is the same robot at every call.
+
+        The result never costs more than the previous call's coupling does at these positions.
+        """
+        deadline = time.monotonic() + self._budget
+        fleet, points = self._admit(positions)
+        solutions = self._solve(fleet, points, deadline)
+        # The previous coupling comes first, so that a tie leaves the goals as they were.
+        couplings = [] if self._previous is None else [self._previous]
+        couplings += [Coupling(solution.plan, self._target, fleet.size) for solution in solutions]
+        best = self._previous = min(couplings, key=lambda coupling: coupling.psi(points))
+
+        is_global = self._refine or fleet.blocks == 1
+        optimal = is_global and solutions[-1].optimal
+        bound = solutions[-1].lower_bound if is_global else None
+        seconds = min(self._budget, LOWER_BOUND_SECONDS)
+
+        def lower_bound() -> float:
+            if bound is not None:
+                return bound
+            return fleet.global_solver()(points, time.monotonic() + seconds).lower_bound
+
+        return Assignment(best, best.psi(points), optimal, lower_bound, fleet.labels)
+
+    def _admit(self, positions: ArrayLike) -> tuple[Fleet, Floats]:
+        rows = self._target.rows_of(positions)
+        if self._fleet is None:
+            check_size(len(rows), self._target.count, self._blocks, self._refine, self._solver)
+        elif len(rows) != self._fleet.size:
+            raise InputError(
+                f"positions has {len(rows)} rows, but this Assigner serves {self._fleet.size} "
+                "robots; make a new Assigner when the fleet changes"
+            )
+        points = in_space(rows, "positions")
+        if self._fleet is None:
+            blocks = int(self._blocks or default_blocks(len(rows)))
+            self._fleet = Fleet(self._target, points, blocks, self._partition, self._seed)
+        return self._fleet, points
+
+    def _solve(self, fleet: Fleet, points: Floats, deadline: float) -> list[Solution]:
+        """Feasible solutions, of which the last is the most thorough."""
+        if not self._refine or fleet.blocks == 1:
+            if self._solve_blocks is None:
+                self._solve_blocks = fleet.block_solver(self._solver, self._executor)
+            return [self._solve_blocks(points, deadline)]
+        solutions = []
+        # Refinement finds its own start. It needs the block solution only to fall back on, so
+        # that is skipped unless time may run out or the caller chose how blocks are solved.
+        chosen = self._solver != "native" or self._executor is not None
+        if self._previous is None and (chosen or math.isfinite(deadline)):
+            solutions.append(fleet.block_solver(self._solver, self._executor)(points, deadline))
+        if self._solve_globally is None:
+            self._solve_globally = fleet.global_solver()
+        return [*solutions, self._solve_globally(points, deadline)]
+
+
+def warm_up() -> None:
+    """Compile every kernel, or load it from the cache. 2-D and 3-D share the same kernels."""
+    Assigner([[0.0, 0.0], [1.0, 0.0], [0.0, 1.0]]).assign([[0.0, 0.0], [1.0, 1.0]])

@@ -1,0 +1,30 @@
+"""How kernels are compiled: without the GIL, and cached on disk wherever that is possible."""
+
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+from numba import njit
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls."""
+    # Numba notices a change only in the function's own file, though its cache holds the callees
+    # too. The cache is named after the function, so this name covers every file.
+    function.__qualname__ += f"_{zlib.crc32(_SOURCES):08x}"
+    try:
+        # Where the package is read-only, Numba uses the user's cache folder.
+        return cast(Function, njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:
+        return cast(Function, njit(**_OPTIONS)(function))
+
+
+def helper(function: Function) -> Function:
+    """Compile a function that only kernels call. It is cached as part of them."""
+    return cast(Function, njit(no_cpython_wrapper=True, **_OPTIONS)(function))

@@ -1,0 +1,57 @@
+"""Measures W₂ between robots and a target: exactly, or as a certified interval."""
+
+import math
+import time
+from typing import NamedTuple
+
+from numpy.typing import ArrayLike
+
+from otswarm.transport.assignment import Coupling
+from otswarm.transport.fleet import Fleet, Solve
+from otswarm.transport.inputs import Target, checked_budget, in_space
+from otswarm.transport.limits import check_size
+
+
+class WassersteinInterval(NamedTuple):
+    """lower <= W₂ <= upper, in the targets' units (not squared). They are equal where `exact`."""
+
+    lower: float
+    upper: float
+    exact: bool
+
+
+class WassersteinMeter:
+    """W₂ to one target of (N, d) samples and (N,) weights, warm-started from call to call."""
+
+    def __init__(self, targets: ArrayLike, weights: ArrayLike | None = None) -> None:
+        self._target = Target(targets, weights)
+        self._solve: Solve | None = None
+        self._robots = 0
+        self._previous: Coupling | None = None
+
+    def measure(
+        self, positions: ArrayLike, time_budget: float | None = None
+    ) -> WassersteinInterval:
+        """Measure at (M, d) positions, for about `time_budget` seconds at most. M may change."""
+        deadline = time.monotonic() + checked_budget(time_budget)
+        rows = self._target.rows_of(positions)
+        check_size(len(rows), self._target.count)
+        points = in_space(rows, "positions")
+        if self._solve is None or len(points) != self._robots:
+            self._solve = Fleet(self._target, points, 1, "bisection", 0).global_solver()
+            self._robots, self._previous = len(points), None
+        solution = self._solve(points, deadline)
+        best = Coupling(solution.plan, self._target, len(points))
+        if self._previous is not None and self._previous.psi(points) < best.psi(points):
+            best = self._previous
+        self._previous = best
+        upper = math.sqrt(best.psi(points))
+        lower = upper if solution.optimal else min(math.sqrt(solution.lower_bound), upper)
+        return WassersteinInterval(lower, upper, solution.optimal)
+
+
+def wasserstein(
+    positions: ArrayLike, targets: ArrayLike, weights: ArrayLike | None = None
+) -> float:
+    """Exact W₂ (not squared) between (M, d) equal robots and (N, d) weighted samples."""
+    return WassersteinMeter(targets, weights).measure(positions).upper

@@ -1,0 +1,106 @@
+"""Mass-balanced spatial partitions (the paper's Assumption 1) for any M, N and K."""
+
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+
+from otswarm.arrays import Floats, Ints
+from otswarm.transport.plan import Cloud
+
+PARTITIONS = ("bisection", "kmeans")
+
+
+class Partition(NamedTuple):
+    """Robots and samples listed block by block. A sample on a border is listed in each block."""
+
+    robots: Ints
+    robot_offsets: Ints
+    samples: Ints
+    cloud: Cloud
+
+    def labels(self) -> Ints:
+        """(M,) the block of each robot."""
+        counts = np.diff(self.robot_offsets)
+        labels = np.empty(len(self.robots), dtype=np.int64)
+        labels[self.robots] = np.repeat(np.arange(len(counts)), counts)
+        return labels
+
+
+class _Block(NamedTuple):
+    robots: Ints
+    samples: Ints
+    masses: Ints
+
+
+def bisect(positions: Floats, samples: Floats, masses: Ints, blocks: int) -> Partition:
+    """Cut robots and samples alike across the samples' widest axis, again and again."""
+    capacity = int(masses.sum()) // len(positions)
+    robot_axes, sample_axes = positions.T.copy(), samples.T.copy()
+    done = []
+    pending = [(_Block(np.arange(len(positions)), np.arange(len(samples)), masses), blocks)]
+    while pending:
+        block, count = pending.pop()
+        if count == 1:
+            done.append(block)
+            continue
+        coordinates = sample_axes.take(block.samples, axis=1)
+        axis = int(np.argmax(coordinates.max(axis=1) - coordinates.min(axis=1)))
+        robots = block.robots[np.argsort(robot_axes[axis][block.robots], kind="stable")]
+        order = np.argsort(coordinates[axis])
+        ordered = _Block(robots, block.samples[order], block.masses[order])
+        low, high = _cut(ordered, len(robots) * (count // 2) // count, capacity)
+        pending += [(high, count - count // 2), (low, count // 2)]
+    return _assemble(done, samples)
+
+
+def _cut(block: _Block, robots: int, capacity: int) -> tuple[_Block, _Block]:
+    """The first `robots` robots with as much mass as they carry, and the rest."""
+    ends = np.cumsum(block.masses)
+    border = int(ends.searchsorted(robots * capacity))
+    beyond = ends[border] - robots * capacity
+    low, high = block.masses[: border + 1].copy(), block.masses[border:].copy()
+    low[-1] -= beyond
+    high[0] = beyond
+    skip = int(beyond == 0)
+    return (
+        _Block(block.robots[:robots], block.samples[: border + 1], low),
+        _Block(block.robots[robots:], block.samples[border + skip :], high[skip:]),
+    )
+
+
+def cluster(positions: Floats, samples: Floats, masses: Ints, blocks: int, seed: int) -> Partition:
+    """Balanced k-means: cluster the samples, then transport both sides to the clusters' centres."""
+    from sklearn.cluster import KMeans
+    from sklearn.exceptions import ConvergenceWarning
+
+    from otswarm.transport.native import solve_once
+
+    clusters = min(blocks, len(samples))
+    with warnings.catch_warnings():
+        # Fewer distinct samples than blocks is fine: those blocks share a centre.
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        means = KMeans(clusters, n_init=1, random_state=seed % 2**32)
+        means.fit(samples, sample_weight=masses / masses.max())
+    centres = means.cluster_centers_[np.arange(blocks) % clusters]
+    counts = np.diff(np.arange(blocks + 1) * len(positions) // blocks)
+    capacity = int(masses.sum()) // len(positions)
+    shares = solve_once(centres, counts * capacity, samples, masses)
+    # Every mass in this solve is a whole number of robots, so no robot is split.
+    members = solve_once(centres, counts, positions, np.ones(len(positions), dtype=np.int64))
+    order = np.argsort(shares.rows, kind="stable")
+    offsets = shares.rows[order].searchsorted(np.arange(blocks + 1))
+    listed = shares.columns[order]
+    return Partition(
+        members.columns[np.argsort(members.rows, kind="stable")],
+        np.cumsum([0, *counts]),
+        listed,
+        Cloud(samples[listed], shares.amounts[order].astype(np.int64), offsets),
+    )
+
+
+def _assemble(blocks: list[_Block], samples: Floats) -> Partition:
+    robots, listed, masses = (np.concatenate(parts) for parts in zip(*blocks, strict=True))
+    robot_offsets = np.cumsum([0] + [len(block.robots) for block in blocks])
+    offsets = np.cumsum([0] + [len(block.samples) for block in blocks])
+    return Partition(robots, robot_offsets, listed, Cloud(samples.take(listed, 0), masses, offsets))

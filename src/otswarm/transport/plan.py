@@ -1,0 +1,58 @@
+"""The two shapes that every solver speaks: clouds of mass in blocks, and plans between them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from otswarm.arrays import Floats, Ints
+
+
+class Cloud(NamedTuple):
+    """Points (n, 3) with whole masses (n,). Block r is rows offsets[r] to offsets[r + 1]."""
+
+    points: Floats
+    masses: Ints
+    offsets: Ints
+
+    @classmethod
+    def whole(cls, points: Floats, masses: Ints) -> "Cloud":
+        """A cloud of one block."""
+        return cls(points, masses, np.array([0, len(points)]))
+
+    def section(self, first: int, last: int) -> "Cloud":
+        """Blocks `first` up to `last`, as views."""
+        rows = slice(self.offsets[first], self.offsets[last])
+        offsets = self.offsets[first : last + 1] - rows.start
+        return Cloud(self.points[rows], self.masses[rows], offsets)
+
+
+class Plan(NamedTuple):
+    """A sparse coupling: amounts[k] of mass joins row rows[k] to column columns[k]."""
+
+    rows: Ints
+    columns: Ints
+    amounts: Ints | Floats
+
+
+class Solution(NamedTuple):
+    """A feasible plan, whether each block is optimal, and a lower bound on a lone block's cost."""
+
+    plan: Plan
+    optimal: bool
+    lower_bound: float
+
+
+def overlay(row_masses: Ints, column_masses: Ints) -> Plan:
+    """Lay two lists of equal total mass along one line, and pair whatever overlaps."""
+    row_ends, column_ends = np.cumsum(row_masses), np.cumsum(column_masses)
+    ends = np.sort(np.concatenate([row_ends, column_ends]), kind="stable")
+    amounts = np.diff(ends, prepend=0)
+    ends = ends[amounts > 0]
+    return Plan(row_ends.searchsorted(ends), column_ends.searchsorted(ends), amounts[amounts > 0])
+
+
+def join(plans: list[Plan]) -> Plan:
+    """All the entries of several plans over the same rows and columns."""
+    if len(plans) == 1:
+        return plans[0]
+    return Plan(*(np.concatenate(parts) for parts in zip(*plans, strict=True)))
