@@ -1,0 +1,162 @@
+"""From a `target:` block or a live message to a finished target."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from otswarm.arrays import Floats
+from otswarm.errors import InputError, LimitError
+from otswarm.files.occupancy import OccupancyMap
+from otswarm.files.picture import MOST_PIXELS
+from otswarm.files.table import MOST_ROWS, MOST_TABLE_BYTES
+from otswarm.files.text import check_file
+from otswarm.targets.arrays import read_array_file
+from otswarm.targets.geojson import read_geojson
+from otswarm.targets.inline import read_gaussians, read_points
+from otswarm.targets.meshes import read_mesh
+from otswarm.targets.placement import place
+from otswarm.targets.rasters import draft_from_map, read_map_file, read_picture_file, read_words
+from otswarm.targets.request import Request
+from otswarm.targets.sampling import reduce_points
+from otswarm.targets.spec import TargetSpec
+from otswarm.targets.tables import read_table
+from otswarm.targets.target import (
+    DEFAULT_SAMPLES,
+    LONG_LIST_SAMPLES,
+    MOST_SAMPLES,
+    Draft,
+    Target,
+    check_points,
+)
+
+Reader = Callable[[Request], Draft]
+
+_SUFFIXES: dict[Reader, str] = {
+    read_table: ".csv .tsv .txt .dat .xyz",
+    read_picture_file: ".png .jpg .jpeg .pgm .ppm .pbm .pnm .bmp .gif .tif .tiff .webp",
+    read_map_file: ".yaml .yml",
+    read_array_file: ".npy .npz",
+    read_geojson: ".geojson .json",
+    read_mesh: ".stl .obj .ply",
+}
+_EXPORT_AS = {
+    "CSV": ".xlsx .xls .ods .numbers .parquet",
+    "PNG": ".svg .pdf .eps .heic",
+    "GeoJSON": ".kml .kmz .shp .gpx .gpkg",
+    "STL": ".dae .glb .gltf .fbx .step .3mf",
+}
+_SIGNATURES: dict[Reader, tuple[bytes, ...]] = {
+    read_picture_file: (b"\x89PNG", b"\xff\xd8\xff", b"P5\n", b"P2\n"),
+    read_array_file: (b"\x93NUMPY",),
+    read_geojson: (b"{",),
+}
+
+
+def load_target(spec: TargetSpec, seed: int = 0, dimensions: int | None = None) -> Target:
+    """Reads, samples and places a target. The same spec and seed give the same target.
+
+    `dimensions` is the fleet's, if known. It only settles whether the third of three unnamed
+    columns is a weight (2) or z (3).
+    """
+    request = Request(spec, seed, dimensions)
+    if spec.file is not None:
+        draft = _reader_for(spec.file)(request)
+    elif spec.gaussians is not None:
+        draft = read_gaussians(request)
+    else:
+        draft = read_words(request) if spec.points is None else read_points(request)
+    points, notes = place(draft, request)
+    check_points(points, None, request.source, lambda _: "once placed")
+    return _finish(points, draft.weights, spec.samples, seed, draft.notes + notes)
+
+
+def target_from_grid(occupancy: OccupancyMap, samples: int | None = None, seed: int = 0) -> Target:
+    """A live OccupancyGrid, whose cell values 1 to 100 are the demand."""
+    source, cells = "the occupancy grid", occupancy.cells
+    _check_samples(samples, source)
+    if cells.ndim != 2 or not cells.size:
+        raise InputError(f"{source}: it has no cells. Set its width and height.")
+    if cells.size > MOST_PIXELS:
+        raise LimitError(f"{source}: over the limit of {MOST_PIXELS:,} cells. Use coarser cells.")
+    if not (0 < occupancy.resolution < np.inf and np.isfinite(occupancy.origin).all()):
+        raise InputError(f"{source}: give it a positive resolution and a finite origin.")
+    if not (cells.min() >= -1 and cells.max() <= 100):
+        raise InputError(
+            f"{source}: its values span {cells.min()} to {cells.max()}. Use 0 to 100, or -1."
+        )
+    draft = draft_from_map(occupancy, "occupied", samples or DEFAULT_SAMPLES, seed, source)
+    return target_from_points(draft.points, source=source)
+
+
+def target_from_points(
+    points: ArrayLike,
+    weights: ArrayLike | None = None,
+    samples: int | None = None,
+    seed: int = 0,
+    source: str = "the points",
+) -> Target:
+    """(N, 2) or (N, 3) metres, checked, and reduced to `samples` with their mass kept."""
+    _check_samples(samples, source)
+    try:
+        places = np.array(points, float)
+        masses = None if weights is None else np.array(weights, float)
+    except (TypeError, ValueError):
+        raise InputError(f"{source}: not an array of numbers. Give (N, 2) or (N, 3).") from None
+    if places.shape != (0,) and (places.ndim != 2 or places.shape[1] not in (2, 3)):
+        raise InputError(f"{source}: the shape is {places.shape}. Give (N, 2) or (N, 3).")
+    if masses is not None and masses.shape != (len(places),):
+        raise InputError(
+            f"{source}: weights of shape {masses.shape} for {len(places)} points. Give one for each."
+        )
+    if len(places) > MOST_ROWS:
+        raise LimitError(f"{source}: over the limit of {MOST_ROWS:,} points. Thin them.")
+    check_points(places, masses, source, "point {}".format)
+    return _finish(places, masses, samples, seed, [])
+
+
+def _check_samples(samples: int | None, source: str) -> None:
+    if samples is not None and not 1 <= samples <= MOST_SAMPLES:
+        raise InputError(f"{source}: samples is {samples}. Use 1 to {MOST_SAMPLES:,}.")
+
+
+def _reader_for(path: Path) -> Reader:
+    suffix = path.suffix.lower()
+    for reader, suffixes in _SUFFIXES.items():
+        if suffix in suffixes.split():
+            return reader
+    check_file(path, MOST_TABLE_BYTES)
+    for kind, suffixes in _EXPORT_AS.items():
+        if suffix in suffixes.split():
+            raise InputError(f"{path}: {suffix} files are not read. Export it as {kind}.")
+    with path.open("rb") as stream:
+        head = stream.read(8)
+    known = (reader for reader, starts in _SIGNATURES.items() if head.startswith(starts))
+    return next(known, read_table)
+
+
+def _finish(
+    points: Floats, weights: Floats | None, samples: int | None, seed: int, notes: list[str]
+) -> Target:
+    weights = np.full(len(points), 1 / len(points)) if weights is None else _normalised(weights)
+    if unweighted := np.count_nonzero(weights == 0):
+        points, weights = points[weights > 0], weights[weights > 0]
+        notes.append(f"left out the points of weight 0: {unweighted:,}")
+    count = len(points)
+    if count > (samples or MOST_SAMPLES):
+        points, weights = reduce_points(points, weights, samples or LONG_LIST_SAMPLES, seed)
+        weights = _normalised(weights)
+        hint = "" if samples else "; set samples to change that"
+        notes.append(f"merged {count:,} points into {len(points):,}, keeping their mass{hint}")
+    elif samples is not None and count < samples:
+        notes.append(f"used all {count:,} points, which is fewer than samples")
+    return Target(np.ascontiguousarray(points), np.ascontiguousarray(weights), tuple(notes))
+
+
+def _normalised(weights: Floats) -> Floats:
+    # Weights that already sum to 1 keep their last digits, so a saved target loads back exactly.
+    if weights.max() <= 1 and abs(weights.sum() - 1) < 1e-13:
+        return weights
+    scaled = weights / weights.max()
+    return scaled / scaled.sum()

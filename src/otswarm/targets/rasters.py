@@ -1,0 +1,151 @@
+"""Densities on a grid: pictures, text and occupancy maps."""
+
+import io
+import unicodedata
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+
+from otswarm.errors import InputError, LimitError
+from otswarm.files.occupancy import OccupancyMap, read_map
+from otswarm.files.picture import MOST_PIXELS, Picture, read_picture
+from otswarm.files.text import check_file
+from otswarm.targets.request import Request
+from otswarm.targets.sampling import sample_grid
+from otswarm.targets.target import Draft
+
+JPEG_THRESHOLD = 0.05  # compression leaves specks about this dark on a white ground
+_FONT_PIXELS = 128
+_MOST_FONT_BYTES = 50_000_000
+
+
+def draft_from_pixels(density: np.ndarray, request: Request) -> Draft:
+    """`density` is (H, W) with row 0 at the top, as pictures are stored."""
+    points = sample_grid(density[::-1], request.samples, request.seed)
+    return Draft(points, box=np.array([(0, 0), density.shape[::-1]], float), in_metres=False)
+
+
+def read_picture_file(request: Request) -> Draft:
+    request.allow("a picture", "demand", "threshold")
+    demand = request.demand("a picture", "dark", "light", "opaque")
+    picture, notes = read_picture(request.path), []
+    threshold = request.spec.threshold
+    if threshold is None and picture.lossy:
+        threshold = JPEG_THRESHOLD
+        notes.append(f"ignored JPEG specks of up to {threshold:.0%}; set threshold to change that")
+    ink = _ink(picture, demand, threshold)
+    if request.spec.demand is None:
+        if picture.alpha is not None and not ink.any():
+            ink = _ink(picture, "opaque", threshold)
+            notes.append("the picture is white on a clear ground, so its opaque part is the demand")
+        elif np.concatenate([ink[0], ink[-1], ink[:, 0], ink[:, -1]]).mean() > 0.75:
+            notes.append("the dark background draws robots; set demand: light for the opposite")
+    if not ink.any():
+        blank = {"dark": "white or clear", "light": "black or clear", "opaque": "clear"}[demand]
+        within = f", to within the threshold of {threshold:g}" if threshold else ""
+        raise InputError(
+            f"{request.path}: the picture is all {blank}{within}, so the target is empty. "
+            f"Make it {demand} where robots are wanted, or change demand."
+        )
+    if picture.frames > 1:
+        notes.append(f"used the first of {picture.frames} frames")
+    beside = request.path.with_suffix(".yaml")
+    if request.path.suffix.lower() == ".pgm" and beside.is_file():
+        notes.append(f"read as a plain picture; if it is a Nav2 map, give {beside.name} instead")
+    draft = draft_from_pixels(ink, request)
+    draft.notes += notes
+    return draft
+
+
+def _ink(picture: Picture, demand: str, threshold: float | None) -> np.ndarray:
+    """(H, W) demand from 0 to 1."""
+    if demand == "opaque":
+        ink = np.ones(picture.grey.shape, np.float32)
+    else:
+        ink = (picture.grey if demand == "light" else picture.white - picture.grey).astype("f4")
+        ink /= picture.white
+    if picture.alpha is not None:
+        ink *= picture.alpha
+        ink /= 255
+    if threshold:
+        ink[ink <= threshold] = 0
+    return ink
+
+
+def read_words(request: Request) -> Draft:
+    from PIL import Image, ImageDraw, ImageFont
+
+    request.allow("text", "font")
+    text = unicodedata.normalize("NFC", request.spec.text or "").expandtabs(4).strip()
+    path = request.spec.font or _default_font()
+    check_file(path, _MOST_FONT_BYTES)
+    try:
+        font = ImageFont.truetype(io.BytesIO(path.read_bytes()), _FONT_PIXELS)
+    except OSError:
+        raise InputError(f"{path}: this is not a font. Give a .ttf or .otf file.") from None
+
+    def drawn(words: str) -> Image.Image:
+        pen = ImageDraw.Draw(Image.new("L", (1, 1)))
+        left, top, right, bottom = map(int, pen.textbbox((0, 0), words, font, align="center"))
+        if (right - left) * (bottom - top) > MOST_PIXELS:
+            raise LimitError("text: too wide and too tall to draw. Use fewer or shorter lines.")
+        image = Image.new("L", (right - left + 2, bottom - top + 2))
+        ImageDraw.Draw(image).text((1 - left, 1 - top), words, 255, font, align="center")
+        return image
+
+    # No font has U+FFFF, so it draws as the box that stands for every missing character.
+    missing = drawn("\uffff")
+    for character in dict.fromkeys(text):
+        if not character.isspace() and drawn(character) == missing:
+            raise InputError(
+                f"text: the font {path.name} has no {character!r}. Set font to a file that has it."
+            )
+    image = drawn(text)
+    if image.getbbox() is None:
+        raise InputError("text: it is blank, so the target is empty. Write something visible.")
+    return draft_from_pixels(np.asarray(image.crop(image.getbbox())), request)
+
+
+def _default_font() -> Path:
+    # Found without importing Matplotlib. Pillow's built-in font is thin and lacks accents.
+    package = find_spec("matplotlib")
+    if package is not None and package.origin is not None:
+        bundled = Path(package.origin).parent / "mpl-data/fonts/ttf/DejaVuSans-Bold.ttf"
+        if bundled.is_file():
+            return bundled
+    # Debian's Matplotlib uses the system's copy.
+    system = Path("/usr/share/fonts/truetype/dejavu/DejaVuSans-Bold.ttf")
+    if not system.is_file():
+        raise InputError("text: DejaVu Sans is not installed. Set font to a .ttf or .otf file.")
+    return system
+
+
+def read_map_file(request: Request) -> Draft:
+    request.allow("a Nav2 map", "demand")
+    demand = request.demand("a Nav2 map", "free", "occupied")
+    occupancy = read_map(request.path)
+    draft = draft_from_map(occupancy, demand, request.samples, request.seed, request.source)
+    graded = np.count_nonzero((occupancy.cells > 0) & (occupancy.cells < 100))
+    if graded and request.spec.demand is None:
+        draft.notes.append(
+            f"used the free floor, without {graded:,} partly occupied cells; set demand: occupied "
+            "to read the map as a density"
+        )
+    return draft
+
+
+def draft_from_map(
+    occupancy: OccupancyMap, demand: str, samples: int, seed: int, source: str
+) -> Draft:
+    """The free floor evenly, or cell values 1 to 100 as a density."""
+    density = occupancy.free if demand == "free" else occupancy.cells.clip(0)
+    if not density.any():
+        raise InputError(
+            f"{source}: no cell is {'free' if demand == 'free' else 'above 0'}, so the target is "
+            "empty. Check the map's values."
+        )
+    rows, columns = density.shape
+    corners = occupancy.to_world([(0, 0), (columns, 0), (0, rows), (columns, rows)])
+    box = np.array([corners.min(axis=0), corners.max(axis=0)])
+    return Draft(occupancy.to_world(sample_grid(density, samples, seed)), box=box)

@@ -1,0 +1,66 @@
+"""The finished target, and the draft that a reader hands over to be placed."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from otswarm.arrays import Floats
+from otswarm.errors import InputError
+
+DEFAULT_SAMPLES = 2_000
+MOST_SAMPLES = 200_000
+LONG_LIST_SAMPLES = 20_000  # what a list of over MOST_SAMPLES points is reduced to by default
+MOST_METRES = 1e9
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """A distribution as weighted samples in the map frame."""
+
+    points: Floats  # (N, d) m
+    weights: Floats  # (N,), positive, summing to 1
+    notes: tuple[str, ...] = ()  # what was assumed, ignored or merged
+
+    @property
+    def dimensions(self) -> int:
+        return int(self.points.shape[1])
+
+
+@dataclass
+class Draft:
+    """Samples in their source's own coordinates."""
+
+    points: Floats  # (N, d)
+    weights: Floats | None = None  # (N,); None is equal
+    box: Floats | None = None  # (2, d) lowest and highest corner; None is that of the points
+    in_metres: bool = True  # False for pixels, which have no size until they are given one
+    notes: list[str] = field(default_factory=list)
+
+
+def check_points(
+    points: Floats, weights: Floats | None, source: object, name_row: Callable[[int], str]
+) -> None:
+    """Raises InputError, naming the first bad row, unless this is a distribution."""
+    if not len(points):
+        raise InputError(f"{source}: the target is empty. Give at least one point.")
+    good = (np.abs(points) <= MOST_METRES).all(axis=1)
+    if not good.all():
+        row = int(np.argmin(good))
+        raise InputError(
+            f"{source}: {name_row(row)}: the point {points[row].tolist()} is NaN, infinite or "
+            f"beyond {MOST_METRES:g} m. Correct it or remove it."
+        )
+    if weights is None:
+        return
+    good = np.isfinite(weights) & (weights >= 0)
+    if not good.all():
+        row = int(np.argmin(good))
+        fault = "negative" if weights[row] < 0 else "not a finite number"
+        raise InputError(
+            f"{source}: {name_row(row)}: the weight {weights[row]:g} is {fault}. Use 0 or more."
+        )
+    if not weights.any():
+        raise InputError(
+            f"{source}: every weight is 0, so the target is empty. Raise at least one."
+        )
