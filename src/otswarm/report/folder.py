@@ -20,15 +20,6 @@ from otswarm.report.layout import Layout, text_cell
 from otswarm.swarm.records import CycleRecord, Event
 from otswarm.targets import Target
 
-_GROWING_TABLES = (
-    layout.TRAJECTORY,
-    layout.CYCLES,
-    layout.CHECKS,
-    layout.GOALS,
-    layout.EVENTS,
-    layout.RETARGETS,
-)
-
 
 def check_unused(directory: Path) -> None:
     """Raises InputError unless `directory` is absent or an empty folder."""
@@ -89,7 +80,7 @@ class RunWriter:
         )
         if fence is not None:
             self._write_table(layout.FENCE, _number_rows(fence))
-        for table in _GROWING_TABLES:
+        for table in layout.GROWING_TABLES:
             self._write_table(table, [])
         if obstacles is not None and self.failure is None:
             try:
@@ -105,7 +96,7 @@ class RunWriter:
         if self.failure is not None or len(names) == 0:
             return
         stamp = repr(float(time))
-        known = np.isfinite(positions).all(axis=1).tolist()
+        known = np.asarray(np.isfinite(positions).all(axis=1)).tolist()
         rows = zip(self._cells(names), _number_rows(positions), known, strict=True)
         self._append(layout.TRAJECTORY.file, (f"{stamp},{n},{xyz}" for n, xyz, ok in rows if ok))
 

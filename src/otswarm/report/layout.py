@@ -20,27 +20,32 @@ class Layout:
 
     file: str
     columns: str
+    required: bool = False
+    grows: bool = False  # rows are added as the run goes, so a kill can tear the last one
 
     def header(self, dimension: int) -> list[str]:
         return [name for name in self.columns.split(",") if name != "z" or dimension == 3]
 
 
-TARGET = Layout("target.csv", "x,y,z,weight")
-TRAJECTORY = Layout("trajectory.csv", "time,robot,x,y,z")
-CYCLES = Layout("cycles.csv", "cycle,epoch,time,psi,w2,rho,solve_seconds")
-CHECKS = Layout("checks.csv", "cycle,w2_lower,w2_exact,optimal,descent_held,bound_held")
-GOALS = Layout("goals.csv", "cycle,robot,block,x,y,z")
+TARGET = Layout("target.csv", "x,y,z,weight", required=True)
+TRAJECTORY = Layout("trajectory.csv", "time,robot,x,y,z", required=True, grows=True)
+CYCLES = Layout(
+    "cycles.csv", "cycle,epoch,time,psi,w2,rho,solve_seconds", required=True, grows=True
+)
+CHECKS = Layout("checks.csv", "cycle,w2_lower,w2_exact,optimal,descent_held,bound_held", grows=True)
+GOALS = Layout("goals.csv", "cycle,robot,block,x,y,z", grows=True)
 ROBOTS = Layout("robots.csv", "robot,radius")
-EVENTS = Layout("events.csv", "time,level,subject,message")
-RETARGETS = Layout("retargets.csv", "number,epoch,time")
+EVENTS = Layout("events.csv", "time,level,subject,message", grows=True)
+RETARGETS = Layout("retargets.csv", "number,epoch,time", grows=True)
 FENCE = Layout("fence.csv", "x,y")
+GROWING_TABLES = (TRAJECTORY, CYCLES, CHECKS, GOALS, EVENTS, RETARGETS)
 
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f\x85\u2028\u2029]")
 
 
 def later_target(number: int) -> Layout:
     """The file of the `number`th change of target, counted from 1."""
-    return Layout(f"target-{number}.csv", TARGET.columns)
+    return Layout(f"target-{number}.csv", TARGET.columns, required=True)
 
 
 def text_cell(text: str) -> str:
