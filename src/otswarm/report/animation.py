@@ -153,4 +153,4 @@ class _Painter:
         if row < 0 or not np.isfinite(cycles.w2[row]):
             return ""
         relation = "≤" if cycles.w2_interval[row] else "="
-        return f", cycle {cycles.numbers[row]}\nW₂ {relation} {metres(cycles.w2[row])}"
+        return f"\nW₂ {relation} {metres(cycles.w2[row])} at cycle {cycles.numbers[row]}"

@@ -44,10 +44,10 @@ class Stage:
         for name, start, end in zip("xyz", low, high, strict=False):
             self.axes.set(**{f"{name}lim": (start, end)})
             axis = getattr(self.axes, f"{name}axis")
-            ticks = max(2, round(6 * (end - start) / (high - low).max()))
+            ticks = max(3, round(8 * (end - start) / (high - low).max()))
             axis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 5, 10]))
             if self.solid:
-                axis.set_pane_color("#f8fafc")
+                axis.set_pane_color("#eef2f7")
                 axis.line.set_color(FAINT)
         self.axes.grid(False)
         quieten(self.axes)

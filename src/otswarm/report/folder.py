@@ -10,7 +10,6 @@ from types import TracebackType
 from typing import Any
 
 import numpy as np
-import yaml
 
 from otswarm.arrays import Floats
 from otswarm.errors import InputError
@@ -65,14 +64,9 @@ class RunWriter:
         self._retargets = 0
         self._closed = False
 
-        description = yaml.safe_dump(
-            {"version": layout.FORMAT_VERSION, **scenario},
-            sort_keys=False,
-            allow_unicode=True,
-            default_flow_style=None,
-        )
+        description = layout.scenario_lines(scenario)
         self._claim_directory()
-        self._append(layout.SCENARIO_FILE, [description.rstrip("\n")])
+        self._append(layout.SCENARIO_FILE, description)
         self._append(layout.STATUS_FILE, [layout.RECORDING])
         self._write_table(layout.TARGET, _target_rows(target))
         self._write_table(

@@ -5,9 +5,7 @@ from scipy.ndimage import distance_transform_edt
 from scipy.spatial import KDTree
 
 from otswarm.arrays import Floats
-from otswarm.files.occupancy import OccupancyMap
-
-_OCCUPIED = 100
+from otswarm.files.occupancy import OCCUPIED, OccupancyMap
 
 
 def least_gap(positions: Floats, radii: Floats) -> tuple[float, int, int]:
@@ -37,7 +35,7 @@ class Walls:
     """The occupied cells of a map, as squares of unlimited height."""
 
     def __init__(self, obstacles: OccupancyMap) -> None:
-        occupied = obstacles.cells == _OCCUPIED
+        occupied = obstacles.cells == OCCUPIED
         self.exist = bool(occupied.any())
         self._map = obstacles
         self._centres = np.argwhere(occupied)[:, ::-1] + 0.5

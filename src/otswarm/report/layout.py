@@ -1,7 +1,11 @@
 """The names, columns and text rule of a run folder, shared by its writer and its reader."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
+
+import yaml
 
 FORMAT_VERSION = 1
 
@@ -46,6 +50,17 @@ _CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f\x85\u2028\u2029]")
 def later_target(number: int) -> Layout:
     """The file of the `number`th change of target, counted from 1."""
     return Layout(f"target-{number}.csv", TARGET.columns, required=True)
+
+
+def scenario_lines(scenario: Mapping[str, Any]) -> list[str]:
+    text = yaml.dump(
+        {"version": FORMAT_VERSION, **scenario},
+        Dumper=getattr(yaml, "CSafeDumper", yaml.SafeDumper),
+        sort_keys=False,
+        allow_unicode=True,
+        default_flow_style=None,
+    )
+    return text.rstrip("\n").split("\n")
 
 
 def text_cell(text: str) -> str:

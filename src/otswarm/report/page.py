@@ -7,7 +7,6 @@ from pathlib import Path
 from string import Template
 
 import numpy as np
-import yaml
 
 from otswarm import __version__
 from otswarm.report import layout
@@ -129,10 +128,7 @@ def _events(events: tuple[Event, ...]) -> str:
 
 
 def _scenario(run: Run) -> str:
-    text = yaml.safe_dump(
-        run.scenario, sort_keys=False, allow_unicode=True, default_flow_style=None
-    )
-    lines = text.splitlines()
+    lines = layout.scenario_lines(run.scenario)
     if len(lines) > _MOST_SCENARIO_LINES:
         lines[_MOST_SCENARIO_LINES:] = [f"# {layout.SCENARIO_FILE} has the rest."]
     return "\n".join(lines)

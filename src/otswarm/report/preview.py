@@ -4,6 +4,7 @@ import io
 from pathlib import Path
 
 import numpy as np
+from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
 
 from otswarm.arrays import Floats
@@ -41,16 +42,17 @@ def draw_preview(
     stage.draw_target(target).set_label(counted(len(target.points), "target sample"))
     stage.draw_robots(starts, radii, colour).set_label(counted(len(starts), "robot"))
     if yaws is not None:
-        lengths = np.maximum(1.6 * radii, 0.012 * (high - low).max())
+        crowding = min(1.0, 10 / np.sqrt(len(starts)))
+        lengths = np.maximum(1.6 * radii, 0.012 * crowding * (high - low).max())
         heading = np.column_stack([np.cos(yaws), np.sin(yaws), np.zeros(len(starts))])
         tips = starts + lengths[:, None] * heading[:, : len(low)]
         strokes = np.stack([starts, tips, np.full_like(starts, np.nan)], axis=1)
-        axes.plot(*strokes.reshape(-1, len(low)).T, color=INK, linewidth=0.8, zorder=5)
+        axes.plot(*strokes.reshape(-1, len(low)).T, color=INK, linewidth=0.8 * crowding, zorder=5)
     for name in "xyz"[: len(low)]:
         getattr(axes, f"set_{name}label")(f"{name} (m)", color=MUTED)
     axes.ticklabel_format(useOffset=False, style="plain")
     legend = axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False)
-    for handle in legend.get_children()[0].findobj(lambda artist: hasattr(artist, "set_sizes")):
+    for handle in legend.findobj(PathCollection):
         handle.set_sizes([36])
 
     picture = io.BytesIO()

@@ -20,11 +20,22 @@ def start_run(mission: Mission, directory: Path) -> RunWriter:
 
 def finish_run(writer: RunWriter) -> str:
     """Closes the folder and draws its report. Returns what to tell the user."""
+    writer.close()
+    outcome = _draw(writer.directory)
+    return f"{writer.failure}; the run folder ends early.\n{outcome}" if writer.failure else outcome
+
+
+def redraw_if_unfinished(directory: Path) -> str | None:
+    """Draws the report of a run whose monitor died. Returns what to tell the user, if anything."""
+    if (directory / "cycles.csv").exists() and not (directory / "report.html").exists():
+        return _draw(directory)
+    return None
+
+
+def _draw(directory: Path) -> str:
     from otswarm.report.page import write_report
 
-    writer.close()
     try:
-        outcome = f"Report: {write_report(writer.directory)}"
+        return f"Report: {write_report(directory)}"
     except (OtswarmError, OSError) as error:
-        outcome = f"No report: {error}"
-    return f"{writer.failure}; the run folder ends early.\n{outcome}" if writer.failure else outcome
+        return f"No report: {error}"

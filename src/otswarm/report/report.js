@@ -15,7 +15,7 @@ const figure = (value) => (value === null ? "unknown" : Number(value.toPrecision
 function describeCycle(i) {
   const [lower, upper] = [cycles.w2Lower[i], figure(cycles.w2[i])];
   const w2 = lower === null ? `${upper} m` : `${figure(lower)} to ${upper} m (certified interval)`;
-  return `cycle ${cycles.numbers[i]} · epoch ${cycles.epochs[i]} · √Ψ ${figure(cycles.rootPsi[i])} m · W₂ ${w2}`;
+  return `cycle ${cycles.numbers[i]} · epoch ${cycles.epochs[i]} · at its start, √Ψ ${figure(cycles.rootPsi[i])} m · W₂ ${w2}`;
 }
 
 const replay = new Scene(byId("replay"), recording, (scene) => {

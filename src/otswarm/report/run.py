@@ -93,6 +93,8 @@ def read_run(directory: Path | str) -> Run:
     targets = _read_targets(directory, dimension)
     cycles = read_cycles(directory)
     fleet = read_table(directory, layout.ROBOTS, dimension)
+    if (fleet["radius"] < 0).any():
+        raise damaged(directory / layout.ROBOTS.file, "it has a negative radius")
     radii = dict(zip(fleet["robot"].tolist(), fleet["radius"].tolist(), strict=True))
     trajectory = read_trajectory(directory, dimension, radii, obstacles)
     fence = coordinates(read_table(directory, layout.FENCE, 2), 2)

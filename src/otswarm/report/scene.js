@@ -95,7 +95,8 @@ class Scene {
     this.up = [sinTurn * sinTilt, cosTurn * sinTilt, cosTilt];
     this.away = [sinTurn * cosTilt, cosTurn * cosTilt, -sinTilt];
     const span = (direction) => this.size.reduce((sum, s, i) => sum + s * Math.abs(direction[i]), 0);
-    const room = [this.width - 3 * AXIS_ROOM, this.height - 1.5 * AXIS_ROOM];
+    const labelRoom = AXIS_ROOM + 7 * this.labelLength(1);
+    const room = [this.width - 2 * labelRoom, this.height - 1.5 * AXIS_ROOM];
     this.scale = zoom * Math.max(1e-9, Math.min(room[0] / span(this.right), room[1] / span(this.up)));
   }
 
@@ -121,6 +122,10 @@ class Scene {
     this.pen.stroke();
   }
 
+  labelLength(axis) {
+    return String(Math.round(this.recording.low[axis])).length;
+  }
+
   drawGrid() {
     const { pen, size, away, right } = this;
     Object.assign(pen, { font: "11px system-ui, sans-serif", fillStyle: "#586579", lineWidth: 1 });
@@ -130,9 +135,9 @@ class Scene {
     for (let axis = 0; axis < this.recording.dimension; axis++) {
       const low = this.recording.low[axis];
       const label = (value) => `${"xyz"[axis]} ${value}`;
-      const digits = String(Math.round(low + size[axis])).length;
       const pixels = this.scale * size[axis] * Math.hypot(right[axis], this.up[axis]);
-      const count = Math.min(40, pixels / (axis === 2 ? 40 : 50 + 7 * digits));
+      const sideBySide = axis === 0 || (axis === 1 && this.solid);
+      const count = Math.min(40, pixels / (sideBySide ? 45 + 7 * this.labelLength(axis) : 45));
       if (count < 1) continue;
       if (axis === 2) this.strokeThrough([[...leftmost, 0], [...leftmost, size[2]]], "#cbd5e1");
       for (const value of roundTicks(low, low + size[axis], count)) {
@@ -191,7 +196,7 @@ class Scene {
 
   drawTarget({ points, areas }) {
     const { pen } = this;
-    const typical = this.markerSize(areas.length, 1.1, 3);
+    const typical = this.markerSize(areas.length / 2, 1.2, 3);
     Object.assign(pen, { fillStyle: this.recording.colours.target, globalAlpha: 0.55 });
     areas.forEach((area, row) => {
       const [x, y] = this.projectRow(points, row);

@@ -46,7 +46,9 @@ def sentence(findings: tuple[Finding, ...], cut_short: bool) -> str:
     else:
         opening = "No guarantee could be checked"
     scope = " in this unfinished recording" if cut_short else ""
-    return f"{opening}{scope}: {'; '.join(_listed(c) for c in (broken, held, unchecked) if c)}."
+    leading, *rest = (_listed(group) for group in (broken, held, unchecked) if group)
+    following = "; however, " + "; ".join(rest) if rest else ""
+    return f"{opening}{scope}: {leading}{following}."
 
 
 def metres(length: float) -> str:
