@@ -7,6 +7,7 @@ import numpy as np
 
 from otswarm.arrays import Floats
 
+_PLAIN = str.maketrans("−–－．０１２３４５６７８９", "---.0123456789")
 _GROUPING = "[ '’\xa0\u202f\u2009]"
 # 1,234 and 1.234 are a little over one in some countries and over a thousand in the others.
 _AMBIGUOUS = re.compile(r"[-+−]?[1-9][0-9]{0,2}[.,][0-9]{3}")
@@ -21,7 +22,7 @@ _PATTERNS = {
 
 def to_number(cell: str, mark: str) -> float | None:
     """The cell's value with `mark` as the decimal mark, or None if it is not a number."""
-    text = cell.strip().lstrip("'").replace("−", "-").replace("–", "-")
+    text = cell.strip().lstrip("'").translate(_PLAIN)
     if not _PATTERNS[mark].fullmatch(text):
         return None
     return float(re.sub(f"[^-+0-9eE{mark}]", "", text).replace(",", "."))

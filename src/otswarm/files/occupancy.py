@@ -19,6 +19,7 @@ from otswarm.files.schema import Section, parse
 from otswarm.files.yaml_file import read_yaml
 
 UNKNOWN, FREE, OCCUPIED = -1, 0, 100
+_UNKNOWN_GREY = 205
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +29,7 @@ class OccupancyMap:
     cells: NDArray[np.int8]  # (H, W): -1 unknown, 0 free to 100 occupied; row 0 is the bottom
     resolution: float  # m a cell
     origin: tuple[float, float, float]  # x, y (m) and yaw (rad) of the lower-left corner
+    notes: tuple[str, ...] = ()  # what a user may not expect of the file
 
     @cached_property
     def free(self) -> Bools:
@@ -112,12 +114,18 @@ def read_map(path: Path | str) -> OccupancyMap:
     except InputError as error:
         raise type(error)(f"{path}: image: {error}") from None
     values = settings.cell_values()
+    notes = []
+    if values[_UNKNOWN_GREY] == FREE and (grey := np.count_nonzero(picture.grey == _UNKNOWN_GREY)):
+        notes.append(
+            f"{grey:,} cells in map_saver's grey for unknown count as free, as they do in Nav2; "
+            f"set free_thresh: 0.196 in {path.name} to keep them unknown"
+        )
     if picture.white > 255:
         values = values[np.rint(np.arange(picture.white + 1) * 255 / picture.white).astype(int)]
     cells = values[picture.grey]
     if picture.alpha is not None and settings.mode != "raw":
         cells[picture.alpha < 255] = UNKNOWN
-    return OccupancyMap(np.ascontiguousarray(cells[::-1]), settings.resolution, settings.origin)
+    return OccupancyMap(cells[::-1].copy(), settings.resolution, settings.origin, tuple(notes))
 
 
 def write_map(occupancy: OccupancyMap, yaml_path: Path | str) -> None:
@@ -128,7 +136,7 @@ def write_map(occupancy: OccupancyMap, yaml_path: Path | str) -> None:
     if np.all((cells == UNKNOWN) | (cells == FREE) | (cells == OCCUPIED)):
         # map_saver's greys, which a person can look at and edit.
         greys = np.zeros(256, np.uint8)
-        greys[[FREE, UNKNOWN]] = 254, 205
+        greys[[FREE, UNKNOWN]] = 254, _UNKNOWN_GREY
         grey, mode = greys[grey], "trinary"
     image = yaml_path.with_suffix(".pgm")
     image.write_bytes(b"P5\n%d %d\n255\n" % grey.shape[::-1] + grey.tobytes())

@@ -25,6 +25,8 @@ _HEAD_LENGTH = 200_000
 _CHUNK_CELLS = 150_000
 # A quoted cell, or a word with the unit that follows it: X (m)
 _SPACED_CELL = re.compile(r'"([^"]*)"|([^ \t\n]+(?: [(\[][^ )\]]*[)\]])?)')
+_UNIT = re.compile(r"(?i)[mck]?m|ft|in|feet|[a-z]*met(re|er)s?|deg|degrees?|°")
+_TOTAL = re.compile(r"(?i)\s*(grand )?(totals?|sum|summe|gesamt|average|mean):?\s*")
 
 _Row = tuple[int, list[str]]  # line number, cells
 HeaderTest = Callable[[Sequence[str]], bool]
@@ -68,6 +70,9 @@ def find_layout(path: Path, is_header: HeaderTest) -> Layout:
                 "Complete the row or remove it."
             )
     header = [cell.strip() for cell in rows[start][1]] if has_header else None
+    if header and start + 2 < len(rows) and (with_units := _with_units(header, rows[start + 1][1])):
+        header = with_units
+        del rows[start + 1]
     titles = [head[line - 1].strip(f" \n{delimiter}") for line, _ in rows[:start]]
     first_line, first_row = rows[start + has_header]
     body = [cells[: len(first_row)] for _, cells in rows[start + has_header :]]
@@ -191,6 +196,16 @@ def _table_start(rows: list[_Row], is_header: HeaderTest) -> tuple[int, bool]:
     return start, False
 
 
+def _with_units(header: list[str], cells: list[str]) -> list[str] | None:
+    """The header with the units that a logger wrote in the row below it, if it did."""
+    units = [cell.strip(" ()[]-") for cell in cells]
+    if len(units) != len(header) or any(map(is_number, cells)):
+        return None
+    if any(units) and not any(map(_UNIT.fullmatch, units)):
+        return None
+    return [f"{name} ({unit})" if unit else name for name, unit in zip(header, units, strict=True)]
+
+
 def _chunks(
     stream: TextIO, path: Path, layout: Layout, columns: list[int]
 ) -> Iterator[tuple[list[int], list[str]]]:
@@ -198,6 +213,7 @@ def _chunks(
     width = len(layout.header or layout.first_row)
     numbers: list[int] = []
     wanted: list[str] = []
+    last: _Row = (0, [])
     try:
         for number, cells in _rows(_lines(stream, path), layout.delimiter):
             if number < layout.first_line:
@@ -212,6 +228,7 @@ def _chunks(
                         f"{path}: line {number}: the row has {len(cells)} cells and the table has "
                         f"{width} columns. Look for a missing cell or a stray separator."
                     )
+            last = number, cells
             numbers.append(number)
             wanted.extend([cells[column] for column in columns])
             if len(wanted) >= _CHUNK_CELLS:
@@ -219,6 +236,8 @@ def _chunks(
                 numbers, wanted = [], []
     except csv.Error as error:
         raise InputError(f"{path}: line {error}: a quote is never closed. Close it.") from None
+    if any(map(_TOTAL.fullmatch, last[1])):
+        raise InputError(f"{path}: line {last[0]}: a row of totals is not a point. Remove it.")
     yield numbers, wanted
 
 

@@ -11,7 +11,7 @@ from otswarm.errors import InputError, LimitError
 
 MOST_TEXT_BYTES = 32_000_000
 
-_CHUNK_BYTES = 1 << 20
+_LEGACY = "otswarm.windows-1252"
 # UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -51,7 +51,7 @@ def open_text(path: Path, most_bytes: int = MOST_TEXT_BYTES) -> Iterator[TextIO]
     check_file(path, most_bytes)
     encoding = _encoding_of(path)
     try:
-        with path.open(encoding=encoding) as stream:
+        with path.open(encoding=encoding, errors=_LEGACY if "8" in encoding else None) as stream:
             yield stream
     except UnicodeError:
         raise InputError(
@@ -84,16 +84,13 @@ def _encoding_of(path: Path) -> str:
         if max(even, odd) > len(head) / 4 and min(even, odd) <= len(head) / 100:
             return "utf-16-le" if odd > even else "utf-16-be"
         raise InputError(f"{path}: this is not a text file. Save it as plain UTF-8 text.")
-    return next((name for name in ("utf-8", "cp1252") if _decodes(path, name)), "latin-1")
+    return "utf-8"
 
 
-def _decodes(path: Path, encoding: str) -> bool:
-    decoder = codecs.getincrementaldecoder(encoding)()
-    try:
-        with path.open("rb") as stream:
-            while chunk := stream.read(_CHUNK_BYTES):
-                decoder.decode(chunk)
-        decoder.decode(b"", final=True)
-    except UnicodeError:
-        return False
-    return True
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+# Byte by byte, so that one pasted character does not garble a file that is otherwise UTF-8.
+codecs.register_error(_LEGACY, _as_windows_1252)

@@ -39,6 +39,8 @@ def read_yaml(path: Path | str) -> Any:
         line = error.problem_mark.line if error.problem_mark else 0
         content = "".join(text.split("\n")[line : line + 1])
         remedy = "Check the indentation, colons, quotes and brackets there."
+        if error.context_mark and error.context_mark.line < line:
+            remedy = f"{remedy[:-1]} and from line {error.context_mark.line + 1} on."
         if "\t" in content:
             remedy = "Indent with spaces, not tabs."
         elif "\\" in content:

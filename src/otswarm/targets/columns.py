@@ -65,8 +65,8 @@ def roles_by_name(header: Sequence[str], request: Request, notes: list[str]) -> 
         found = found or [index for index in spare if names[index] in _OTHER_NAMES[role]]
         if len(found) > 1:
             raise InputError(
-                f"{request.source}: columns {found[0] + 1} and {found[1] + 1} could both be {role}. "
-                f"Rename one, or set columns: {{{role}: {found[0] + 1}}}."
+                f"{request.source}: columns {found[0] + 1} and {found[1] + 1} could both be "
+                f"{role}. Rename one, or set columns: {{{role}: {found[0] + 1}}}."
             )
         if found:
             roles[role] = found[0]

@@ -1,4 +1,4 @@
-"""Latitude and longitude as metres east and north, on the plane that touches WGS 84 at an origin."""
+"""Latitude and longitude as metres east and north, on a plane tangent to WGS 84."""
 
 from collections.abc import Callable
 

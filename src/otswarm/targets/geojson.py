@@ -116,8 +116,8 @@ def _parts(geometry: Any, depth: int) -> Iterator[tuple[bool, list[Floats]]]:
         if _listed(coordinates):
             yield False, [_positions([coordinates] if kind == "Point" else coordinates)]
     elif kind in ("Polygon", "MultiPolygon"):
-        for rings in [coordinates] if kind == "Polygon" else _listed(coordinates):
-            if _listed(rings):
+        for rings in map(_listed, [coordinates] if kind == "Polygon" else _listed(coordinates)):
+            if rings:
                 yield True, [_positions(ring) for ring in rings]
     else:
         raise ValueError(

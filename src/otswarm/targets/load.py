@@ -108,7 +108,7 @@ def target_from_points(
         raise InputError(f"{source}: the shape is {places.shape}. Give (N, 2) or (N, 3).")
     if masses is not None and masses.shape != (len(places),):
         raise InputError(
-            f"{source}: weights of shape {masses.shape} for {len(places)} points. Give one for each."
+            f"{source}: weights of shape {masses.shape} for {len(places)} points. Give one each."
         )
     if len(places) > MOST_ROWS:
         raise LimitError(f"{source}: over the limit of {MOST_ROWS:,} points. Thin them.")

@@ -2,36 +2,43 @@
 
 import io
 import re
+import warnings
+from array import array
+from itertools import pairwise
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from otswarm.arrays import Floats, Ints
 from otswarm.errors import InputError, LimitError
-from otswarm.files.text import check_file, read_text
+from otswarm.files.text import check_file, excerpt, read_text
 from otswarm.targets.request import Request
 from otswarm.targets.sampling import sample_triangles, triangle_areas
 from otswarm.targets.target import Draft, check_points
 
-MOST_MESH_BYTES = 50_100_000  # a binary STL of a million triangles
-MOST_TEXT_MESH_BYTES = 25_000_000
+MOST_MESH_BYTES = 51_000_000  # holds a binary STL of a million triangles
+MOST_TEXT_MESH_BYTES = 20_000_000
 MOST_TRIANGLES = 1_000_000
 
 
 def read_mesh(request: Request) -> Draft:
     request.allow("a mesh", "units")
-    parts = _load(request)
-    surfaces = [part for part in parts if len(getattr(part, "faces", ()))]
-    if sum(len(part.faces) for part in surfaces) > MOST_TRIANGLES:
-        raise LimitError(
-            f"{request.path}: over the limit of {MOST_TRIANGLES:,} triangles. Simplify the mesh."
-        )
-    vertices = np.concatenate([np.empty((0, 3)), *(part.vertices for part in surfaces or parts)])
-    if not len(vertices):
-        raise InputError(f"{request.path}: the mesh is empty or damaged. Export it again.")
+    path, kind = request.path, request.path.suffix.lower()[1:]
+    vertices, faces = _read_obj(path) if kind == "obj" else _read_with_trimesh(path, kind)
+    if len(faces) > MOST_TRIANGLES:
+        raise LimitError(f"{path}: over the limit of {MOST_TRIANGLES:,} triangles. Simplify it.")
+    if not len(vertices) or (len(faces) and not 0 <= faces.min() <= faces.max() < len(vertices)):
+        raise InputError(f"{path}: vertices are missing from the mesh. Export it again.")
     vertices *= request.metres_a_unit
-    check_points(vertices, None, request.path, lambda row: f"vertex {row + 1}")
-    if surfaces:
-        draft = _sample_surfaces(surfaces, request)
+    check_points(vertices, None, path, lambda row: f"vertex {row + 1}")
+    if len(faces):
+        corners = vertices[faces]
+        areas = triangle_areas(corners)
+        if not areas.any():
+            raise InputError(f"{path}: the faces have no area. Export the mesh again.")
+        draft = Draft(sample_triangles(corners, areas, request.samples, request.seed))
+        vertices = corners.reshape(-1, 3)
     else:
         draft = Draft(vertices, notes=["the file has no faces, so its vertices are the points"])
     draft.box = np.array([vertices.min(axis=0), vertices.max(axis=0)])
@@ -41,56 +48,70 @@ def read_mesh(request: Request) -> Draft:
     return draft
 
 
-def _sample_surfaces(surfaces: list[Any], request: Request) -> Draft:
-    if any(part.faces.min() < 0 or part.faces.max() >= len(part.vertices) for part in surfaces):
-        raise InputError(f"{request.path}: a face names a missing vertex. Export the mesh again.")
-    corners = np.concatenate([np.asarray(part.vertices)[part.faces] for part in surfaces])
-    corners *= request.metres_a_unit
-    areas = triangle_areas(corners)
-    if not areas.any():
-        raise InputError(f"{request.path}: the faces have no area. Export the mesh again.")
-    return Draft(sample_triangles(corners, areas, request.samples, request.seed))
+def _read_obj(path: Path) -> tuple[Floats, Ints]:
+    """trimesh is not used here, since it misplaces faces that count their vertices backwards."""
+    vertices, faces = array("d"), array("q")
+    text = read_text(path, MOST_TEXT_MESH_BYTES)
+    for found in re.finditer(r"(?m)^[ \t]*([vf])[ \t]([^#\\\n]*(?:\\\n[^#\\\n]*){0,1000})", text):
+        words = found[2].replace("\\", " ").split()
+        try:
+            if len(words) < 3:
+                raise ValueError
+            if found[1] == "v":
+                vertices.extend(map(float, words[:3]))
+                continue
+            numbers = [int(word.partition("/")[0]) for word in words]
+            first, *rest = (
+                each - 1 if each >= 0 else each + len(vertices) // 3 for each in numbers
+            )
+            for pair in pairwise(rest):
+                faces.extend((first, *pair))
+        except (ValueError, OverflowError):
+            line = text.count("\n", 0, found.start()) + 1
+            raise InputError(
+                f"{path}: line {line}: {excerpt(found[0])} is not three or more numbers. Correct it."
+            ) from None
+    return np.array(vertices).reshape(-1, 3), np.array(faces).reshape(-1, 3)
 
 
-def _load(request: Request) -> list[Any]:
+def _read_with_trimesh(path: Path, kind: str) -> tuple[Floats, Ints]:
     import trimesh
 
-    kind = request.path.suffix.lower()[1:]
-    data = _content(request, kind)
+    data = io.BytesIO(_content(path, kind))
     try:
-        # From memory and without materials, so that no other file is opened.
-        loaded: Any = trimesh.load(io.BytesIO(data), kind, process=False, skip_materials=True)
+        with warnings.catch_warnings():
+            # NumPy 1 only warns of a word that is not a number, and drops the rest.
+            warnings.filterwarnings("error", "string or file could not be read")
+            # From memory and without materials, so that no other file is opened.
+            mesh: Any = trimesh.load(data, kind, process=False, skip_materials=True)
+        if isinstance(mesh, trimesh.Scene):
+            mesh = trimesh.util.concatenate(list(mesh.geometry.values()))
+        faces = np.array(getattr(mesh, "faces", ()), int).reshape(-1, 3)
+        return np.array(mesh.vertices, float).reshape(-1, 3), faces
     except Exception as error:  # trimesh's parsers raise many kinds on a damaged file.
         raise InputError(
-            f"{request.path}: not a whole {kind.upper()} mesh ({str(error)[:80]}). Export it again."
+            f"{path}: the mesh is cut short or damaged ({str(error)[:80]}). Export it again."
         ) from None
-    return list(loaded.geometry.values()) if isinstance(loaded, trimesh.Scene) else [loaded]
 
 
-def _content(request: Request, kind: str) -> bytes:
+def _content(path: Path, kind: str) -> bytes:
     """Binary meshes as they are, and text meshes as UTF-8."""
-    path = request.path
     check_file(path, MOST_MESH_BYTES)
     data = path.read_bytes()
-    cut_short = InputError(f"{path}: the mesh is cut short or damaged. Export it again.")
     if kind == "stl" and len(data) == 84 + 50 * int.from_bytes(data[80:84], "little"):
         return data
     if kind == "ply" and b"format binary" in data[:200]:
         return data
-    if kind == "stl" and b"facet" not in data[:4096].replace(b"\0", b"").lower():
-        raise cut_short
-    text = read_text(path, MOST_TEXT_MESH_BYTES).strip()
     # trimesh takes what there is of a text mesh, without a word on what is missing.
-    if kind == "stl" and "endsolid" not in text.rpartition("\n")[2].lower():
-        raise cut_short
+    text, whole = "", False
     if kind == "ply":
-        header, _, body = re.sub(r"\n\s*\n", "\n", text).partition("end_header")
+        text = re.sub(r"\n\s*\n", "\n", read_text(path, MOST_TEXT_MESH_BYTES).strip())
+        header, _, body = text.partition("end_header")
         counts = re.findall(r"(?m)^element\s+\S+\s+([0-9]{1,18})", header)
-        if sum(map(int, counts)) != body.count("\n"):
-            raise cut_short
-        text = f"{header}end_header{body}"
-    if kind == "obj":
-        # Only geometry is kept, in the one spacing that trimesh reads.
-        lines = re.findall(r"(?m)^[ \t]*([vf][ \t][^#\n]*)", text.replace("\\\n", " "))
-        text = "\n".join(" ".join(re.sub(r"/\S*", "", line).split()) for line in lines)
+        whole = sum(map(int, counts)) == body.count("\n")
+    elif b"facet" in data[:4096].replace(b"\0", b"").lower():
+        text = read_text(path, MOST_MESH_BYTES).strip()
+        whole = "endsolid" in text.rpartition("\n")[2].lower()
+    if not whole:
+        raise InputError(f"{path}: the mesh is cut short or damaged. Export it again.")
     return f"{text}\n".encode()

@@ -1,6 +1,7 @@
 """Densities on a grid: pictures, text and occupancy maps."""
 
 import io
+import re
 import unicodedata
 from importlib.util import find_spec
 from pathlib import Path
@@ -10,7 +11,7 @@ import numpy as np
 from otswarm.errors import InputError, LimitError
 from otswarm.files.occupancy import OccupancyMap, read_map
 from otswarm.files.picture import MOST_PIXELS, Picture, read_picture
-from otswarm.files.text import check_file
+from otswarm.files.text import check_file, excerpt
 from otswarm.targets.request import Request
 from otswarm.targets.sampling import sample_grid
 from otswarm.targets.target import Draft
@@ -104,7 +105,11 @@ def read_words(request: Request) -> Draft:
     image = drawn(text)
     if image.getbbox() is None:
         raise InputError("text: it is blank, so the target is empty. Write something visible.")
-    return draft_from_pixels(np.asarray(image.crop(image.getbbox())), request)
+    draft = draft_from_pixels(np.asarray(image.crop(image.getbbox())), request)
+    # Cyrillic or Chinese in a legacy code page arrives as a run of accented Latin letters.
+    if re.search("[\xa1-\xff]{3}", text):
+        draft.notes.append(f"drew {excerpt(text)}; if that is garbled, save the scenario as UTF-8")
+    return draft
 
 
 def _default_font() -> Path:
@@ -126,6 +131,7 @@ def read_map_file(request: Request) -> Draft:
     demand = request.demand("a Nav2 map", "free", "occupied")
     occupancy = read_map(request.path)
     draft = draft_from_map(occupancy, demand, request.samples, request.seed, request.source)
+    draft.notes += occupancy.notes if demand == "free" else ()
     graded = np.count_nonzero((occupancy.cells > 0) & (occupancy.cells < 100))
     if graded and request.spec.demand is None:
         draft.notes.append(

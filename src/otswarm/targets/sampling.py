@@ -89,7 +89,7 @@ def reduce_points(points: Floats, weights: Floats, count: int, seed: int) -> tup
         worst = np.argsort(-weights * distances**2)[: count - len(sites)]
         sites = np.unique(np.concatenate([sites, points[worst]]), axis=0)
         _, nearest = gather(sites)
-    return sites, np.bincount(nearest, weights, len(sites))
+    return sites, np.bincount(nearest, weights, len(sites)).astype(float)
 
 
 def _draws_a_sample(count: int) -> int:

@@ -124,8 +124,8 @@ class TargetSpec(Section):
         for index, place in enumerate(places):
             if len(place) != len(places[0]):
                 raise ValueError(
-                    f"mixed dimensions: {given[0]}[0] is {len(places[0])}-D and {given[0]}[{index}] "
-                    f"is {len(place)}-D. Give all of them a z, or none."
+                    f"mixed dimensions: {given[0]}[0] is {len(places[0])}-D and "
+                    f"{given[0]}[{index}] is {len(place)}-D. Give all of them a z, or none."
                 )
         if self.points and self.weights is not None and len(self.weights) != len(self.points):
             raise ValueError(
