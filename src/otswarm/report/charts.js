@@ -134,7 +134,7 @@ class Chart {
     const place = (i) => `${this.toX(x[i]).toFixed(1)},${this.toY(y[i]).toFixed(1)}`;
     const style = { fill: "none", stroke: colour, "stroke-linecap": "round", "stroke-linejoin": "round" };
     const d = stretches.map((stretch) => `M${stretch.map(place).join("L")}`).join("");
-    const dashes = line.dashed ? { "stroke-dasharray": "4 5" } : {};
+    const dashes = line.dashed ? { "stroke-dasharray": "4 9" } : {};
     svgElement(this.svg, "path", { d, ...style, ...dashes, "stroke-width": x.length > 300 ? 1.2 : 1.8 });
     const dotted = stretches.filter((stretch) => stretch.length === 1 || x.length <= 60).flat();
     const dots = dotted.map((i) => `M${place(i)}h0`).join("");

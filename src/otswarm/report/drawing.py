@@ -47,7 +47,7 @@ class Stage:
             ticks = max(3, round(8 * (end - start) / (high - low).max()))
             axis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 5, 10]))
             if self.solid:
-                axis.set_pane_color("#eef2f7")
+                axis.pane.set(visible=name == "z", color="#eef2f7")
                 axis.line.set_color(FAINT)
         self.axes.grid(False)
         quieten(self.axes)
