@@ -12,6 +12,7 @@ from otswarm.errors import InputError, LimitError
 from otswarm.files.text import check_file
 
 MOST_PIXELS = 36_000_000
+MOST_SIDE = 100_000
 MOST_PICTURE_BYTES = 300_000_000
 
 # Pillow's other formats include some that it hands to outside programs.
@@ -34,12 +35,12 @@ def read_picture(path: Path, *, turn_by_exif: bool = True) -> Picture:
     from PIL import Image, ImageOps
 
     check_file(path, MOST_PICTURE_BYTES)
-    too_large = f"over the limit of {MOST_PIXELS:,} pixels. Scale the picture down."
+    too_large = f"over the limit of {MOST_PIXELS:,} pixels, {MOST_SIDE:,} a side. Scale it down."
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             with Image.open(path, formats=_FORMATS) as image:
-                if image.width * image.height > MOST_PIXELS:
+                if image.width * image.height > MOST_PIXELS or max(image.size) > MOST_SIDE:
                     raise LimitError(f"{path}: {image.width:,} x {image.height:,} is {too_large}")
                 lossy, frames = image.format in ("JPEG", "MPO"), getattr(image, "n_frames", 1)
                 if turn_by_exif:

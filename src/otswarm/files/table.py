@@ -19,7 +19,9 @@ MOST_ROWS = 5_000_000
 MOST_TABLE_BYTES = 500_000_000
 MOST_LINE_LENGTH = 100_000
 
+_TOO_LONG = f"over the limit of {MOST_ROWS:,} rows. Thin the table."
 _DELIMITERS = ("\t", ";", "|", ",", " ")
+_MOST_LINES_A_ROW = 100
 _HEAD_LINES = 100
 _HEAD_LENGTH = 200_000
 _CHUNK_CELLS = 150_000
@@ -90,7 +92,7 @@ def read_columns(
         for numbers, cells in _chunks(stream, path, layout, list(columns.values())):
             count += len(numbers)
             if count > MOST_ROWS:
-                raise LimitError(f"{path}: over the limit of {MOST_ROWS:,} rows. Thin the table.")
+                raise LimitError(f"{path}: {_TOO_LONG}")
             decimal = decimal or _decimal_mark(path, layout, cells, numbers, notes)
             chunk = to_numbers(cells, decimal or ".")
             if not np.isfinite(chunk).all():
@@ -104,13 +106,17 @@ def read_columns(
 
 
 def _lines(stream: TextIO, path: Path) -> Iterator[str]:
-    while line := stream.readline(MOST_LINE_LENGTH):
+    # Twice the rows, since some programs put an empty line after each.
+    for _ in range(2 * MOST_ROWS + _HEAD_LINES):
+        if not (line := stream.readline(MOST_LINE_LENGTH)):
+            return
         if len(line) == MOST_LINE_LENGTH:
             raise LimitError(
                 f"{path}: a line is over the limit of {MOST_LINE_LENGTH:,} characters. "
                 "Write one point a row."
             )
         yield line
+    raise LimitError(f"{path}: {_TOO_LONG}")
 
 
 def _rows(lines: Iterable[str], delimiter: str) -> Iterator[_Row]:
@@ -121,14 +127,17 @@ def _rows(lines: Iterable[str], delimiter: str) -> Iterator[_Row]:
             else:
                 yield number, [quoted or word for quoted, word in _SPACED_CELL.findall(line)]
         return
-    ended = False
+    ended, number = False, 1
 
     def watched() -> Iterator[str]:
         nonlocal ended
-        yield from lines
+        for index, line in enumerate(lines, 1):
+            if index - number > _MOST_LINES_A_ROW:
+                break
+            yield line
         ended = True
 
-    reader, number = csv.reader(watched(), delimiter=delimiter, skipinitialspace=True), 1
+    reader = csv.reader(watched(), delimiter=delimiter, skipinitialspace=True)
     try:
         for cells in reader:
             # The reader only runs out of lines within a row when a quote has swallowed them.
@@ -201,7 +210,7 @@ def _with_units(header: list[str], cells: list[str]) -> list[str] | None:
     units = [cell.strip(" ()[]-") for cell in cells]
     if len(units) != len(header) or any(map(is_number, cells)):
         return None
-    if any(units) and not any(map(_UNIT.fullmatch, units)):
+    if not any(map(_UNIT.fullmatch, units)):
         return None
     return [f"{name} ({unit})" if unit else name for name, unit in zip(header, units, strict=True)]
 

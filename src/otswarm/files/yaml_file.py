@@ -16,8 +16,10 @@ from otswarm.files.text import excerpt, read_text
 
 MOST_YAML_BYTES = 16_000_000
 MOST_VALUES = 2_000_000
+MOST_ALIASED_VALUES = 250_000
 MOST_DEPTH = 32
 
+_TOO_DEEP = f"nested over the limit of {MOST_DEPTH} levels. Check the brackets."
 _INTEGER = re.compile(r"[-+]?(0|[1-9][0-9]{0,99})")
 _FLOAT = re.compile(r"[-+]?(\.[0-9]+|[0-9]+\.[0-9]*|[0-9]+(?=[eE]))([eE][-+]?[0-9]+)?")
 _NOT_FINITE = re.compile(r"[-+]?\.inf|\.nan", re.IGNORECASE)
@@ -37,6 +39,9 @@ def read_yaml(path: Path | str) -> Any:
         return _Builder(path, events).document()
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line if error.problem_mark else 0
+        if "nesting depth" in str(error.problem):
+            # Newer libyaml has a limit of its own, which its look-ahead can reach first.
+            raise LimitError(f"{path}: line {line + 1}: {_TOO_DEEP}") from None
         content = "".join(text.split("\n")[line : line + 1])
         remedy = "Check the indentation, colons, quotes and brackets there."
         if error.context_mark and error.context_mark.line < line:
@@ -58,6 +63,7 @@ class _Builder:
         self._events = events
         self._anchors: dict[str, tuple[Any, int, int]] = {}  # value, size, levels of nesting
         self._values = 0
+        self._aliased = 0
         self._deepest = 0
 
     def document(self) -> Any:
@@ -77,6 +83,12 @@ class _Builder:
                     f"&{event.anchor}, or put the text in quotes."
                 )
             value, size, levels = self._anchors[event.anchor]
+            self._aliased += size
+            if self._aliased > MOST_ALIASED_VALUES:
+                raise LimitError(
+                    f"{self._at(event)}: aliases expand to over the limit of "
+                    f"{MOST_ALIASED_VALUES:,} values. Use fewer aliases."
+                )
             self._count(event, size, depth + levels)
             return value
         if event.tag and event.tag not in _CORE_TAGS:
@@ -128,14 +140,11 @@ class _Builder:
         self._deepest = max(self._deepest, depth)
         if self._values > MOST_VALUES:
             raise LimitError(
-                f"{self._at(event)}: over the limit of {MOST_VALUES:,} values, with aliases "
-                "expanded. Remove aliases, or move long lists of points to a CSV file."
+                f"{self._at(event)}: over the limit of {MOST_VALUES:,} values. "
+                "Move long lists of points to a CSV file."
             )
         if depth > MOST_DEPTH:
-            raise LimitError(
-                f"{self._at(event)}: nested over the limit of {MOST_DEPTH} levels. "
-                "Check the brackets."
-            )
+            raise LimitError(f"{self._at(event)}: {_TOO_DEEP}")
 
     def _at(self, event: Any) -> str:
         return f"{self._path}: line {event.start_mark.line + 1}"

@@ -47,6 +47,9 @@ def _name_row(row: int) -> str:
 def _load(request: Request) -> dict[str, np.ndarray]:
     path, spent = request.path, 0
     check_file(path, MOST_ARRAY_BYTES)
+    too_large = (
+        f"over the limit of {MOST_PIXELS:,} values or {MOST_ARRAY_BYTES / 1e6:g} MB. Thin it."
+    )
 
     def read(stream: IO[bytes]) -> np.ndarray:
         # The header says how much NumPy would allocate, however small the file is.
@@ -55,10 +58,7 @@ def _load(request: Request) -> dict[str, np.ndarray]:
         shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(stream)
         spent += math.prod(shape) * dtype.itemsize
         if spent > MOST_ARRAY_BYTES or math.prod(shape) > MOST_PIXELS:
-            raise LimitError(
-                f"{path}: an array of shape {shape} is over the limit of {MOST_PIXELS:,} values "
-                f"or {MOST_ARRAY_BYTES / 1e6:g} MB in all. Thin it."
-            )
+            raise LimitError(f"{path}: an array of shape {shape} is {too_large}")
         stream.seek(0)
         return npy.read_array(stream, allow_pickle=False)
 
@@ -68,7 +68,12 @@ def _load(request: Request) -> dict[str, np.ndarray]:
                 stream.seek(0)
                 return {"": read(stream)}
         with zipfile.ZipFile(path) as archive:
-            names = archive.namelist()
+            names, members = archive.namelist(), archive.infolist()
+            if sum(member.file_size for member in members) > MOST_ARRAY_BYTES:
+                raise LimitError(f"{path}: unpacks to {too_large}")
+            # zipfile unpacks the other methods without any bound, and NumPy never writes them.
+            if any(member.compress_type > zipfile.ZIP_DEFLATED for member in members):
+                raise ValueError("it is packed by another program")
             if not 1 <= len(names) <= _MOST_ARRAYS:
                 raise ValueError(f"it holds {len(names)} arrays")
             return {name.removesuffix(".npy"): read(archive.open(name)) for name in names}

@@ -17,6 +17,7 @@ from otswarm.targets.request import Request
 from otswarm.targets.target import Draft, check_points
 
 MOST_GEOJSON_BYTES = 20_000_000
+MOST_POSITIONS = 250_000
 _MOST_NESTING = 8
 
 
@@ -77,6 +78,9 @@ def _features(request: Request) -> list[dict[str, Any]]:
         return entries
 
     text = read_text(path, MOST_GEOJSON_BYTES)
+    # Counted before parsing, since each position then takes some 300 bytes.
+    if text.count("[") > MOST_POSITIONS:
+        raise LimitError(f"{path}: over the limit of {MOST_POSITIONS:,} positions. Simplify it.")
     try:
         data = json.loads(text, object_pairs_hook=without_duplicates, parse_int=float)
     except json.JSONDecodeError as error:

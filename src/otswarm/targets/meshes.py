@@ -69,15 +69,15 @@ def _read_obj(path: Path) -> tuple[Floats, Ints]:
         except (ValueError, OverflowError):
             line = text.count("\n", 0, found.start()) + 1
             raise InputError(
-                f"{path}: line {line}: {excerpt(found[0])} is not three or more numbers. Correct it."
+                f"{path}: line {line}: {excerpt(found[0])} needs three numbers. Correct it."
             ) from None
     return np.array(vertices).reshape(-1, 3), np.array(faces).reshape(-1, 3)
 
 
 def _read_with_trimesh(path: Path, kind: str) -> tuple[Floats, Ints]:
+    data = io.BytesIO(_content(path, kind))
     import trimesh
 
-    data = io.BytesIO(_content(path, kind))
     try:
         with warnings.catch_warnings():
             # NumPy 1 only warns of a word that is not a number, and drops the rest.
@@ -112,6 +112,8 @@ def _content(path: Path, kind: str) -> bytes:
     elif b"facet" in data[:4096].replace(b"\0", b"").lower():
         text = read_text(path, MOST_MESH_BYTES).strip()
         whole = "endsolid" in text.rpartition("\n")[2].lower()
+        # Normals are not needed, and trimesh logs a traceback for one such as 1.#QNAN.
+        text = re.sub(r"(?i)facet[ \t]+normal[^\no]*", "facet normal 0 0 0 ", text)
     if not whole:
         raise InputError(f"{path}: the mesh is cut short or damaged. Export it again.")
     return f"{text}\n".encode()
