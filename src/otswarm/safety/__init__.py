@@ -1,0 +1,1 @@
+"""Separation, the geofence and routes round obstacles."""

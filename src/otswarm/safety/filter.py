@@ -1,0 +1,105 @@
+"""The last filter on every command: a bound on the speed towards each neighbour and wall."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from otswarm.arrays import ZERO, Vector
+from otswarm.safety.halfspaces import HalfSpace, nearest_inside, scale_inside
+from otswarm.safety.workspace import Workspace
+
+_RETREAT_SPEED = 0.1  # m/s; the most with which a robot backs out of a margin
+
+
+class Neighbour(NamedTuple):
+    """Another robot, as last seen."""
+
+    x: float
+    y: float
+    z: float
+    radius: float  # m; larger than the body where the position is in doubt
+    age: float  # s that the position was old when it was sent
+
+
+@dataclass(frozen=True)
+class Body:
+    """What the filter knows about the robot that it protects."""
+
+    radius: float  # m
+    max_speed: float  # m/s
+    braking: float  # m/s², may be infinite
+    delay: float  # s from a fresh position to the command taking effect
+    margin: float  # m kept between two bodies; half of it is kept from walls
+    downwash: float = 1.0  # vertical distances count this many times less
+
+    def approach_limit(self, room: float, age: float) -> float:
+        """The speed at which this robot may close `room` metres that were seen `age` s ago.
+
+        A gap g with g' = -g(t - D) / T never changes sign while T >= e D, so the robot keeps
+        e D seconds of travel in hand, and its braking distance on top.
+        """
+        headway = math.e * (self.delay + age)
+        if room <= 0:
+            return max(room / headway, -_RETREAT_SPEED)
+        return 2 * room / (headway + math.sqrt(headway * headway + 2 * room / self.braking))
+
+    def reach(self, age: float) -> float:
+        """The room, in metres, past which nothing limits this robot."""
+        speed = self.max_speed
+        return speed * math.e * (self.delay + age) + speed * speed / (2 * self.braking)
+
+
+def neighbour_limits(
+    body: Body, position: Vector, neighbours: Sequence[Neighbour], age: float
+) -> list[HalfSpace]:
+    """One half-space for each neighbour in range. Each of the two robots may use half the gap."""
+    spaces = []
+    for other in neighbours:
+        dx, dy = other.x - position[0], other.y - position[1]
+        dz = (other.z - position[2]) / body.downwash
+        distance = math.sqrt(dx * dx + dy * dy + dz * dz)
+        room = (distance - body.radius - other.radius - body.margin) / 2
+        dz /= body.downwash  # the gradient of the squashed distance
+        length = math.sqrt(dx * dx + dy * dy + dz * dz)
+        if length < 1e-9:
+            return _standstill()
+        limit = body.approach_limit(room * distance / length, age + other.age)
+        if limit < body.max_speed:
+            spaces.append((dx / length, dy / length, dz / length, limit))
+    return spaces
+
+
+def wall_limits(body: Body, position: Vector, workspace: Workspace, age: float) -> list[HalfSpace]:
+    """Half-spaces for the walls, the geofence and the ceiling that are in range."""
+    keep = body.radius + body.margin / 2
+    return [
+        (*normal, body.approach_limit(distance - keep, age))
+        for normal, distance in workspace.faces(position, keep + body.reach(age))
+    ]
+
+
+def filter_velocity(wanted: Vector, spaces: Sequence[HalfSpace], max_speed: float) -> Vector:
+    """The safe velocity nearest to `wanted`, for a robot that can move in any direction."""
+    safe = nearest_inside(wanted, spaces)
+    if safe is None or math.hypot(*safe) > max_speed + 1e-9:
+        safe = nearest_inside(wanted, _without_retreat(spaces))
+    return safe or ZERO
+
+
+def filter_speed(direction: Vector, wanted: float, spaces: Sequence[HalfSpace]) -> float:
+    """The safe speed nearest to `wanted`, for a robot that can only move along `direction`."""
+    return scale_inside(direction, wanted, _without_retreat(spaces)) or 0.0
+
+
+def _without_retreat(spaces: Sequence[HalfSpace]) -> list[HalfSpace]:
+    # Standing still satisfies these, so they always have a solution.
+    return [(nx, ny, nz, max(limit, 0.0)) for nx, ny, nz, limit in spaces]
+
+
+def _standstill() -> list[HalfSpace]:
+    return [
+        space
+        for sign in (1.0, -1.0)
+        for space in ((sign, 0.0, 0.0, 0.0), (0.0, sign, 0.0, 0.0), (0.0, 0.0, sign, 0.0))
+    ]

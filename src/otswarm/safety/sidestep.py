@@ -1,0 +1,57 @@
+"""Steers round whatever blocks the straight way, so that the filter seldom has to stop a robot."""
+
+import math
+from collections.abc import Sequence
+
+from otswarm.arrays import Vector
+from otswarm.safety.filter import filter_velocity
+from otswarm.safety.halfspaces import HalfSpace
+
+_BLOCKED_BELOW = 0.25  # share of the wanted speed that is left
+_FREE_ABOVE = 0.5
+_TURN_AWAY_RATE = 0.6  # rad/s
+_TURN_BACK_RATE = 0.4  # rad/s
+_WIDEST_TURN = 2.6  # rad
+
+
+class Sidestep:
+    """Turns the wanted velocity aside while it is blocked, and back while it is free.
+
+    That follows the outline of the obstacle. Robots that meet head on both keep right, and a
+    robot that finds no way on one side tries the other.
+    """
+
+    def __init__(self) -> None:
+        self._angle = 0.0
+        self._side = -1.0
+
+    def reset(self) -> None:
+        self._angle = 0.0
+
+    def steer(
+        self, wanted: Vector, spaces: Sequence[HalfSpace], max_speed: float, period: float
+    ) -> Vector:
+        """The velocity to aim for during the next `period` seconds."""
+        velocity = filter_velocity(self._turned(wanted), spaces, max_speed)
+        left = math.hypot(*velocity) / math.hypot(*wanted)
+        if left < _BLOCKED_BELOW:
+            if self._angle == 0:
+                sliding_left = wanted[0] * velocity[1] - wanted[1] * velocity[0]
+                self._side = 1.0 if sliding_left > 0.05 * math.hypot(*wanted) ** 2 else -1.0
+            self._angle += _TURN_AWAY_RATE * period
+            if self._angle > _WIDEST_TURN:
+                self._angle, self._side = _TURN_AWAY_RATE * period, -self._side
+        elif left > _FREE_ABOVE:
+            self._angle = max(self._angle - _TURN_BACK_RATE * period, 0.0)
+        return velocity
+
+    def _turned(self, wanted: Vector) -> Vector:
+        if self._angle == 0:
+            return wanted
+        x, y, z = wanted
+        level = math.hypot(x, y)
+        speed = math.hypot(level, z)
+        # Straight up and straight down have no left; opposite choices let such a pair pass.
+        left_x, left_y = (-y / level, x / level) if level > 1e-6 else (math.copysign(1, z), 0.0)
+        ahead, aside = math.cos(self._angle), self._side * speed * math.sin(self._angle)
+        return (ahead * x + aside * left_x, ahead * y + aside * left_y, ahead * z)

@@ -1,0 +1,74 @@
+"""Keeps a set of places apart: goals that are too close, and starts."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from otswarm.arrays import Floats
+
+_GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
+_MOST_ROUNDS = 400
+_CLOSE_ENOUGH = 0.99
+
+
+def squashed(points: Floats, downwash: float) -> Floats:
+    """(n, d) points with heights divided by `downwash`, so that safe distances are spheres."""
+    return points / np.array([1.0, 1.0, downwash])[: points.shape[1]]
+
+
+def spread_apart(
+    points: Floats,
+    spacing: float,
+    confine: Callable[[Floats], Floats],
+    fixed: Floats,
+    fixed_spacing: Floats,
+    downwash: float = 1.0,
+) -> Floats:
+    """(n, d) points, pushed until they are `spacing` apart; points with room stay as they are.
+
+    `confine` brings points back into the allowed space. Each of the (k, d) `fixed` points keeps
+    the others its (k,) `fixed_spacing` away. Where there is no room, the best try is returned.
+    """
+    count, dimensions = points.shape
+    needed_from = np.r_[np.full(count, spacing), fixed_spacing]
+    turns = _GOLDEN_ANGLE * np.arange(count)
+    # Points on one spot or one line have no sideways direction to part in, so they are lent one.
+    aside = np.column_stack([np.cos(turns), np.sin(turns), np.zeros(count)])[:, :dimensions]
+    aside *= 0.05 * spacing * np.sqrt((np.arange(count)[:, None] + 1) / count)
+    unsquash = 1 / squashed(np.ones((1, dimensions)), downwash)
+    drift = np.zeros_like(points)
+    for attempt in range(_MOST_ROUNDS):
+        everyone = squashed(np.vstack([points, fixed]), downwash)
+        pairs = cKDTree(everyone).query_pairs(needed_from.max(), output_type="ndarray")
+        first, second = pairs[pairs[:, 0] < count].T
+        offsets = everyone[first] - everyone[second]
+        distances = np.linalg.norm(offsets, axis=1)
+        needed = needed_from[second]
+        if (distances >= _CLOSE_ENOUGH * needed).all():
+            break
+        overlap = np.maximum(1.02 * needed - distances, 0.0)
+        pushes = offsets * (overlap / 2 / np.maximum(distances, 1e-9))[:, None]
+        moves = np.zeros_like(everyone)
+        np.add.at(moves, first, pushes)
+        np.add.at(moves, second, -pushes)
+        contacts = np.bincount(np.r_[first, second], minlength=len(everyone))[:count, None]
+        # Momentum carries a push through a crowd in far fewer rounds.
+        drift = (contacts > 0) * 0.6 * drift + moves[:count] / np.sqrt(np.maximum(contacts, 1))
+        nudge = (contacts > 0) * aside if attempt % 25 == 0 else 0.0
+        points = confine(points + drift * unsquash + nudge)
+    return points
+
+
+def pick_apart(candidates: Floats, count: int, spacing: float) -> Floats:
+    """Up to `count` of the (n, d) candidates, `spacing` apart, preferring the earlier ones."""
+    tree = cKDTree(candidates)
+    taken = np.zeros(len(candidates), bool)
+    chosen: list[int] = []
+    for index in range(len(candidates)):
+        if len(chosen) == count:
+            break
+        if not taken[index]:
+            chosen.append(index)
+            taken[tree.query_ball_point(candidates[index], spacing * (1 - 1e-9))] = True
+    return candidates[chosen]
