@@ -1,0 +1,14 @@
+"""What a platform is."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Platform:
+    """Defaults for the keys of a robot in the scenario, and the code that talks to it."""
+
+    name: str
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    driver: str = "otswarm.ros.drivers.twist:TwistDriver"  # imported only when it is used

@@ -1,0 +1,290 @@
+"""A scenario with its files read and its defaults filled in."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from copy import copy
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import yaml
+
+from otswarm.arrays import Floats
+from otswarm.control import LinearModel, MinimumNormController
+from otswarm.errors import InputError
+from otswarm.files.occupancy import read_map
+from otswarm.files.paths import locate
+from otswarm.files.schema import parse
+from otswarm.files.yaml_file import read_yaml
+from otswarm.safety.roadmap import Roadmap
+from otswarm.safety.workspace import Workspace
+from otswarm.scenario import dynamics, starts
+from otswarm.scenario.reach import reachable_part
+from otswarm.scenario.robot import MODEL_DEFAULTS, WHEELED, Robot, chosen_settings
+from otswarm.scenario.schema import RobotSettings, Scenario, Start
+from otswarm.scenario.shipped import find_scenario
+from otswarm.targets import Target, load_target
+from otswarm.transport.limits import check_size
+
+AIRBORNE_ABOVE = 0.3  # m; a drone that starts lower stands on the ground
+_START_SPACING = 1.5  # safe distances between robots that are placed by count
+
+
+def load_mission(scenario: str | Path) -> "Mission":
+    """Reads a scenario file, or a shipped scenario by name. `Mission.validate` checks the rest."""
+    path = find_scenario(scenario)
+    return Mission(parse(Scenario, read_yaml(path), path), path)
+
+
+class Mission:
+    """Each part is worked out on first use, so that a controller need not read the target."""
+
+    def __init__(self, scenario: Scenario, path: Path) -> None:
+        self.scenario = scenario
+        self.path = path
+        self._roadmaps: dict[float, Roadmap] = {}
+
+    def validate(self, simulated: bool = True) -> "Mission":
+        """Raises InputError for whatever would fail later. Real robots may start overlapping."""
+        _ = self.targets
+        with self._naming("robots"):
+            self._check_models()
+        with self._naming():
+            if simulated:
+                starts.check_apart(self.robots)
+            starts.check_inside(self.robots, self.workspace)
+        return self
+
+    @cached_property
+    def dimensions(self) -> int:
+        return self._fleet_dimensions or self._read_targets[0].dimensions
+
+    @cached_property
+    def _fleet_dimensions(self) -> int | None:
+        """None where the robots would do in either."""
+        fleet = self.scenario.robots
+        found = {fleet.dimensions} - {None}
+        for settings in self._chosen:
+            model = settings.get("model")
+            if model == "lti":
+                with self._naming("robots"):
+                    found.add(len(dynamics.matrices_of(fleet).c))
+            elif model in (*WHEELED, "multirotor"):
+                found.add(3 if model == "multirotor" else 2)
+        if len(found) > 1:
+            raise InputError(
+                f"{self.path}: robots: mixed dimensions, some 2-D and some 3-D. Run ground robots "
+                "and drones as two swarms."
+            )
+        return next(iter(found), None)
+
+    @cached_property
+    def robots(self) -> tuple[Robot, ...]:
+        usual = "unicycle" if self.dimensions == 2 else "multirotor"
+        unplaced = [
+            Robot(name="", **{"model": usual, **MODEL_DEFAULTS[own.get("model", usual)], **own})
+            for own in self._chosen
+        ]
+        listed = self.scenario.robots.start or self._place(unplaced[0])
+        robots = []
+        for index, start in enumerate(listed):
+            if self.dimensions == 2 and start.z:
+                raise InputError(
+                    f"{self.path}: robots.start[{index}].z: mixed dimensions, a height for a 2-D "
+                    "robot. Remove z, or use a 3-D model and target."
+                )
+            name, place = start.name or f"robot_{index}", (start.x, start.y, start.z or 0.0)
+            robot = unplaced[index if self.scenario.robots.start else 0]
+            robots.append(replace(robot, name=name, start=place, yaw=start.yaw))
+        name, times = Counter(robot.name for robot in robots).most_common(1)[0]
+        if times > 1:
+            raise InputError(
+                f"{self.path}: robots.start: {times} robots are named '{name}'. Rename one."
+            )
+        return tuple(robots)
+
+    @cached_property
+    def start_positions(self) -> Floats:
+        """(M, d) m, in the map frame."""
+        return np.array([robot.start[: self.dimensions] for robot in self.robots])
+
+    @cached_property
+    def radii(self) -> Floats:
+        return np.array([robot.radius for robot in self.robots])
+
+    @cached_property
+    def workspace(self) -> Workspace:
+        fence = self.scenario.geofence
+        with self._naming("map"):
+            obstacles = read_map(self._map_path) if self._map_path else None
+        floor = -math.inf if fence.floor is None else fence.floor
+        return Workspace(
+            obstacles,
+            np.array(fence.corners) if fence.corners else None,
+            floor,
+            math.inf if fence.ceiling is None else fence.ceiling,
+        )
+
+    def roadmap(self, radius: float) -> Roadmap | None:
+        """Routes for a robot of this radius; None on open floor."""
+        if not self.workspace.has_walls:
+            return None
+        if radius not in self._roadmaps:
+            with self._naming("map" if self._map_path else "geofence"):
+                clearance = radius + self.scenario.safety.margin / 2
+                self._roadmaps[radius] = Roadmap(self.workspace, clearance)
+        return self._roadmaps[radius]
+
+    @cached_property
+    def targets(self) -> tuple[Target, ...]:
+        """One for each stage, without the mass that no robot can reach."""
+        return tuple(
+            self.admit(target, f"{self.path}: {self._stage_key(index)}")
+            for index, target in enumerate(self._read_targets)
+        )
+
+    @property
+    def notes(self) -> list[str]:
+        """What was assumed about the targets, and what was left out of them."""
+        return [
+            f"{self._stage_key(index)}: {note}"
+            for index, target in enumerate(self.targets)
+            for note in target.notes
+        ]
+
+    def admit(self, target: Target, source: str) -> Target:
+        """The part of a target that this fleet can match; InputError if it cannot."""
+        settings, count = self.scenario.assignment, len(self.robots)
+        if (settings.blocks or 1) > count:
+            raise InputError(
+                f"{self.path}: assignment.blocks: {settings.blocks} blocks is more than the "
+                f"{count} robots. Use at most {count}, or leave it out."
+            )
+        roadmap = self.roadmap(float(self.radii.max()))
+        with self._naming(source=source):
+            if target.dimensions != self.dimensions:
+                remedy = "Give the target a height" if self.dimensions == 3 else "Remove its z"
+                raise InputError(
+                    f"mixed dimensions: the target is {target.dimensions}-D and the robots are "
+                    f"{self.dimensions}-D. {remedy}, or change robots.model."
+                )
+            target = reachable_part(target, self.workspace, roadmap, self.start_positions)
+            check_size(count, len(target.points), settings.blocks, settings.refine, settings.solver)
+        return target
+
+    def linear_model(self, robot: Robot) -> LinearModel:
+        period = self.scenario.control.period
+        return dynamics.linear_model(robot, self.scenario.robots, self.dimensions, period)
+
+    def robot_named(self, name: str) -> Robot:
+        for robot in self.robots:
+            if robot.name == name:
+                return robot
+        names = ", ".join(robot.name for robot in self.robots[:10])
+        raise InputError(f"{self.path}: there is no robot named '{name}'. Use one of: {names}.")
+
+    def resolved(self) -> dict[str, Any]:
+        """The scenario as plain data, with every default, start pose and path written out."""
+        scenario = self.scenario.model_copy(update={"map": self._map_path})
+        data = scenario.model_dump(mode="json", exclude_none=True)
+        stages = [
+            stage.resolved(self.path.parent).model_dump(mode="json", exclude_unset=True)
+            for stage in scenario.stages
+        ]
+        data["target"] = stages if isinstance(scenario.target, list) else stages[0]
+        settings = [robot.settings() for robot in self.robots]
+        shared = settings[0] if all(own == settings[0] for own in settings) else {}
+        data["robots"] = {
+            **shared,
+            **{key: value for key, value in data["robots"].items() if key in ("A", "B", "C")},
+            "dimensions": self.dimensions,
+            "start": [
+                {
+                    "name": robot.name,
+                    **dict(zip("xyz"[: self.dimensions], robot.start, strict=False)),
+                    "yaw": robot.yaw,
+                    **({} if shared else own),
+                }
+                for robot, own in zip(self.robots, settings, strict=True)
+            ],
+        }
+        return data
+
+    def frozen_in(self, folder: Path) -> "Mission":
+        """The same mission, saved resolved, so that nodes agree even if the original is edited."""
+        path = folder / self.path.name
+        path.write_text(yaml.safe_dump(self.resolved(), allow_unicode=True), encoding="utf-8")
+        frozen = copy(self)
+        frozen.path = path
+        return frozen
+
+    @cached_property
+    def _chosen(self) -> list[dict[str, Any]]:
+        fleet = self.scenario.robots
+        listed: Sequence[RobotSettings] = fleet.start or (RobotSettings(),)
+        return [chosen_settings(fleet, own) for own in listed]
+
+    @cached_property
+    def _read_targets(self) -> list[Target]:
+        targets = []
+        for index, stage in enumerate(self.scenario.stages):
+            with self._naming(self._stage_key(index)):
+                spec = stage.resolved(self.path.parent)
+                targets.append(load_target(spec, self.scenario.seed, self._fleet_dimensions))
+        return targets
+
+    @property
+    def _map_path(self) -> Path | None:
+        return self.scenario.map and locate(self.scenario.map, self.path.parent)
+
+    def _stage_key(self, index: int) -> str:
+        return f"target[{index}]" if isinstance(self.scenario.target, list) else "target"
+
+    def _place(self, robot: Robot) -> list[Start]:
+        fleet, seed = self.scenario.robots, self.scenario.seed
+        assert fleet.count is not None
+        near = None if fleet.near is None else np.array([fleet.near.x, fleet.near.y])
+        spacing = _START_SPACING * (2 * robot.radius + self.scenario.safety.margin)
+        roadmap = self.roadmap(robot.radius)
+        with self._naming():
+            places = starts.place_fleet(fleet.count, near, spacing, roadmap, seed)
+        height = fleet.near.z if fleet.near else None
+        return [Start(x=x, y=y, z=height) for x, y in places.round(6).tolist()]
+
+    def _check_models(self) -> None:
+        fleet = self.scenario.robots
+        models = {robot.model for robot in self.robots}
+        if "lti" not in models and (fleet.A or fleet.B or fleet.C):
+            raise InputError("A, B and C are only read for model: lti. Set that, or remove them.")
+        if "lti" in models and len(models) > 1:
+            raise InputError("model 'lti' cannot be mixed with others. Use it for the whole fleet.")
+        for robot in {replace(r, name="", start=(0, 0, 0), yaw=0) for r in self.robots}:
+            if robot.dynamics and robot.model != "custom":
+                raise InputError("dynamics is only read for model: custom. Set that, or remove it.")
+            if robot.wheeled:
+                dynamics.wheeled_model(robot)
+                continue
+            MinimumNormController(self.linear_model(robot), self.scenario.control.horizon)
+            limited = robot.radius or min(robot.max_speed, robot.max_acceleration) < math.inf
+            fenced = self._map_path or self.scenario.geofence.model_dump(exclude_none=True)
+            if robot.model == "lti" and (limited or fenced or robot.odometry_frame != "world"):
+                raise InputError(
+                    "model 'lti' is a point in the world frame whose inputs are not velocities, "
+                    "so a radius, limits, a map or a geofence cannot be kept. Remove them, or "
+                    "use another model."
+                )
+
+    @contextmanager
+    def _naming(self, key: str = "", source: str = "") -> Iterator[None]:
+        """Puts the file and the key in front of an error that lacks them."""
+        try:
+            yield
+        except InputError as error:
+            if str(error).startswith(f"{self.path}:"):
+                raise
+            where = source or (f"{self.path}: {key}" if key else self.path)
+            raise type(error)(f"{where}: {error}") from error

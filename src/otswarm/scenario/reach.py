@@ -1,0 +1,34 @@
+"""Cuts a target down to what the fleet can reach."""
+
+import numpy as np
+
+from otswarm.arrays import Floats
+from otswarm.errors import InputError
+from otswarm.safety.roadmap import Roadmap
+from otswarm.safety.workspace import Workspace
+from otswarm.targets import Target
+
+
+def reachable_part(
+    target: Target, workspace: Workspace, roadmap: Roadmap | None, starts: Floats
+) -> Target:
+    """The target without samples in walls, shut rooms or outside the geofence, with a note."""
+    kept = np.ones(len(target.points), bool)
+    if roadmap is not None:
+        kept &= roadmap.reachable(target.points, roadmap.rooms_of(starts))
+    if target.dimensions == 3:
+        heights = target.points[:, 2]
+        kept &= (heights >= workspace.floor) & (heights <= workspace.ceiling)
+    if kept.all():
+        return target
+    if not kept.any():
+        raise InputError(
+            "no robot can reach any of it: it lies in walls, in shut rooms, under the floor or "
+            "outside the geofence. Move or resize the target."
+        )
+    mass = target.weights[kept].sum()
+    note = (
+        f"dropped {1 - mass:.1%} of the target's mass ({np.count_nonzero(~kept)} samples), "
+        "which no robot can reach"
+    )
+    return Target(target.points[kept], target.weights[kept] / mass, (*target.notes, note))

@@ -1,0 +1,214 @@
+"""The keys of a scenario file, with their ranges and defaults. Units are SI and radians."""
+
+import re
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, field_validator, model_validator
+
+from otswarm.files.schema import Section
+from otswarm.platforms import known_platforms
+from otswarm.targets import TargetSpec
+
+FORMAT_VERSION = 1
+MOST_ROBOTS = 100_000
+
+Positive = Annotated[float, Field(gt=0, le=1e6)]
+NotNegative = Annotated[float, Field(ge=0, le=1e6)]
+Coordinate = Annotated[float, Field(ge=-1e9, le=1e9)]
+Corner = tuple[Coordinate, Coordinate]
+Matrix = list[list[float]]
+Model = Literal["unicycle", "single_integrator", "double_integrator", "multirotor", "lti", "custom"]
+
+_ROS_TOKEN = "[A-Za-z_][A-Za-z0-9_]{0,63}"
+
+
+class Stage(TargetSpec):
+    """A target, and in a sequence how long it is held: seconds, or until the fleet settles."""
+
+    hold: Positive | Literal["settled"] = "settled"
+
+
+class AssignmentSettings(Section):
+    blocks: Annotated[int, Field(ge=1)] | None = None
+    refine: bool = True
+    partition: Literal["bisection", "kmeans"] = "bisection"
+    solver: Literal["native", "pot"] = "native"
+
+
+class ControlSettings(Section):
+    rate: Annotated[float, Field(ge=1, le=100)] = 10.0
+    horizon: Annotated[int, Field(ge=1, le=2000)] = 50
+    tolerance: Positive = 0.01
+
+    @property
+    def period(self) -> float:
+        return 1 / self.rate
+
+    @property
+    def cycle_seconds(self) -> float:
+        return self.horizon / self.rate
+
+
+class SafetySettings(Section):
+    margin: Positive = 0.1
+    latency: Annotated[float, Field(ge=0, le=5)] = 0.1
+    downwash: Annotated[float, Field(ge=1, le=10)] = 2.0
+    pose_timeout: Annotated[float, Field(gt=0, le=10)] = 0.3
+    start_wait: NotNegative = 10.0
+
+
+class FlightSettings(Section):
+    takeoff_height: Positive = 1.0
+    climb_speed: Positive = 0.5
+    land_after: NotNegative = 10.0
+
+
+class SimulationSettings(Section):
+    speed: Annotated[float, Field(ge=0.01, le=100)] = 1.0
+    noise: NotNegative = 0.0
+    delay: Annotated[float, Field(ge=0, le=10)] = 0.0
+    loss: Annotated[float, Field(ge=0, lt=1)] = 0.0
+
+
+class Geofence(Section):
+    box: tuple[Corner, Corner] | None = None
+    polygon: Annotated[list[Corner], Field(min_length=3, max_length=10_000)] | None = None
+    floor: Coordinate | None = None
+    ceiling: Coordinate | None = None
+
+    @model_validator(mode="after")
+    def _is_a_region(self) -> "Geofence":
+        if self.box and self.polygon:
+            raise ValueError("both box and polygon are given. Keep one of them.")
+        if self.box and not (self.box[0][0] < self.box[1][0] and self.box[0][1] < self.box[1][1]):
+            raise ValueError("the box is empty. Write it as [[x_min, y_min], [x_max, y_max]].")
+        if self.floor is not None and self.ceiling is not None and self.floor >= self.ceiling:
+            raise ValueError("the floor is not below the ceiling. Swap or correct them.")
+        if self.polygon:
+            import shapely
+
+            if not shapely.Polygon(self.polygon).is_valid:
+                raise ValueError(
+                    "the polygon crosses itself or has no area. List its corners in order."
+                )
+        return self
+
+    @property
+    def corners(self) -> list[tuple[float, float]] | None:
+        if self.box is None:
+            return self.polygon
+        (left, bottom), (right, top) = self.box
+        return [(left, bottom), (right, bottom), (right, top), (left, top)]
+
+
+class RobotSettings(Section):
+    """Keys that the fleet sets for all, and that any one robot can set for itself."""
+
+    platform: str | None = None
+    model: Model | None = None
+    dynamics: str | None = None
+    radius: NotNegative | None = None
+    max_speed: Positive | None = None
+    max_acceleration: Positive | None = None
+    max_turn_rate: Positive | None = None
+    lag: Positive | None = None
+    command: Literal["twist", "twist_stamped"] | None = None
+    command_topic: str | None = None
+    pose: Literal["odometry"] | None = None
+    pose_topic: str | None = None
+    odometry_frame: Literal["world", "start"] | None = None
+
+    @field_validator("platform")
+    @classmethod
+    def _is_known(cls, name: str | None) -> str | None:
+        known = sorted(known_platforms())
+        if name is not None and name not in known:
+            hint = "".join(f" Did you mean '{near}'?" for near in get_close_matches(name, known, 1))
+            raise ValueError(f"'{name}' is not a platform.{hint} Use one of: {', '.join(known)}.")
+        return name
+
+    @field_validator("command_topic", "pose_topic")
+    @classmethod
+    def _is_a_topic(cls, topic: str | None) -> str | None:
+        pattern = f"/?{_ROS_TOKEN}(/{_ROS_TOKEN})*"
+        if topic is not None and not re.fullmatch(pattern, topic.replace("{name}", "name")):
+            raise ValueError(
+                f"'{topic}' is not a ROS topic name. Use letters, digits, '_', '/' and {{name}}."
+            )
+        return topic
+
+
+class Place(Section):
+    x: Coordinate
+    y: Coordinate
+    z: Coordinate | None = None
+
+
+class Start(Place, RobotSettings):
+    yaw: float = 0.0
+    name: str | None = None
+
+    @field_validator("name")
+    @classmethod
+    def _is_a_namespace(cls, name: str | None) -> str | None:
+        if name is not None and (name == "swarm" or not re.fullmatch(_ROS_TOKEN, name)):
+            raise ValueError(
+                f"'{name}' cannot be a robot's ROS namespace. Use up to 64 letters, digits and "
+                "'_', starting with a letter; 'swarm' is taken."
+            )
+        return name
+
+
+class Fleet(RobotSettings):
+    start: Annotated[list[Start], Field(min_length=1, max_length=MOST_ROBOTS)] | None = None
+    count: Annotated[int, Field(ge=1, le=MOST_ROBOTS)] | None = None
+    near: Place | None = None
+    dimensions: Annotated[int, Field(ge=2, le=3)] | None = None
+    A: Matrix | None = None
+    B: Matrix | None = None
+    C: Matrix | None = None
+
+    @model_validator(mode="after")
+    def _says_who_there_is(self) -> "Fleet":
+        if self.start is None and self.count is None:
+            raise ValueError("there are no robots. Give count: 30, or a start list.")
+        if self.start is not None and self.count not in (None, len(self.start)):
+            raise ValueError(
+                f"count is {self.count}, but start lists {len(self.start)}. Keep one of them."
+            )
+        if self.start is not None and self.near is not None:
+            raise ValueError("near only places robots given by count. Remove near or start.")
+        return self
+
+
+class Scenario(Section):
+    version: int = FORMAT_VERSION
+    seed: Annotated[int, Field(ge=0, lt=2**32)] = 0
+    cycles: Annotated[int, Field(ge=1)] | None = None
+    target: Stage | Annotated[list[Stage], Field(min_length=1, max_length=1000)]
+    map: Path | None = None
+    geofence: Geofence = Geofence()
+    assignment: AssignmentSettings = AssignmentSettings()
+    control: ControlSettings = ControlSettings()
+    safety: SafetySettings = SafetySettings()
+    flight: FlightSettings = FlightSettings()
+    simulation: SimulationSettings = SimulationSettings()
+    robots: Fleet
+
+    @model_validator(mode="before")
+    @classmethod
+    def _is_a_known_format(cls, data: Any) -> Any:
+        # Checked first, since a later format's keys would otherwise be reported as typing errors.
+        version = data.get("version", FORMAT_VERSION) if isinstance(data, dict) else FORMAT_VERSION
+        if str(version) != str(FORMAT_VERSION):
+            raise ValueError(
+                f"version is {version}, and this otswarm reads version {FORMAT_VERSION}. "
+                "Upgrade otswarm, or correct the number."
+            )
+        return data
+
+    @property
+    def stages(self) -> list[Stage]:
+        return self.target if isinstance(self.target, list) else [self.target]
