@@ -35,3 +35,15 @@ class Event:
     level: Literal["info", "warning", "error"]
     subject: str  # a robot's name, or "swarm"
     message: str
+
+    def __str__(self) -> str:
+        subject = "" if self.subject == "swarm" else f"{self.subject}: "
+        return f"{self.level}: {subject}{self.message}"
+
+
+def progress_line(record: CycleRecord, cycles: int | None) -> str:
+    w2 = f"{record.w2:.4f} m"
+    if not record.w2_exact:
+        w2 = f"in [{record.w2_lower:.4f}, {record.w2:.4f}] m (certified interval)"
+    count = f"{record.cycle + 1}/{cycles}" if cycles else f"{record.cycle + 1}"
+    return f"cycle {count}  √Ψ {record.psi**0.5:.4f} m  W₂ {w2}  {len(record.robots)} robots"

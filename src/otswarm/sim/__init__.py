@@ -1,0 +1,1 @@
+"""The built-in plant, and the Gazebo world and bridge configuration."""

@@ -1,0 +1,68 @@
+"""The plant behind an imperfect network, with imperfect pose sensors."""
+
+import random
+from collections import deque
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from otswarm.scenario import Mission
+from otswarm.sim.plant import Plant
+from otswarm.swarm.pose import Observation
+
+Message = TypeVar("Message")
+
+
+class Link(Generic[Message]):
+    """Loses and delays messages, as the scenario's `simulation` section says."""
+
+    def __init__(self, mission: Mission, name: str) -> None:
+        self._settings = mission.scenario.simulation
+        self._random = random.Random(f"{mission.scenario.seed} {name}")
+        self._queue: deque[tuple[float, int, Message]] = deque()
+
+    def send(self, now: float, robot: int, message: Message) -> None:
+        if not self._settings.loss or self._random.random() >= self._settings.loss:
+            self._queue.append((now + self._settings.delay, robot, message))
+
+    def receive(self, now: float) -> list[tuple[int, Message]]:
+        arrived = []
+        while self._queue and self._queue[0][0] <= now + 1e-9:
+            arrived.append(self._queue.popleft()[1:])
+        return arrived
+
+
+class LinkedPlant:
+    """Time starts one period in, since a ROS time of zero means that there is no clock."""
+
+    def __init__(self, mission: Mission) -> None:
+        self.plant = Plant(mission)
+        self.steps = 1
+        self._released = False  # a model that drifts waits at its start for the first input
+        self._period = mission.scenario.control.period
+        self._noise = mission.scenario.simulation.noise
+        self._random = np.random.default_rng(mission.scenario.seed)
+        self._commands: Link[tuple[float, ...]] = Link(mission, "commands")
+        self._reports: Link[Observation] = Link(mission, "odometry")
+
+    @property
+    def now(self) -> float:
+        return self.steps * self._period
+
+    def command(self, robot: int, twist: tuple[float, ...]) -> None:
+        self._commands.send(self.now, robot, twist)
+
+    def reports(self) -> list[tuple[int, Observation]]:
+        """Samples every robot's odometry, and returns the reports that arrive now."""
+        errors = self._random.normal(0, self._noise, self.plant.positions.shape)
+        for robot, report in enumerate(self.plant.odometry(self.now, errors)):
+            self._reports.send(self.now, robot, report)
+        return self._reports.receive(self.now)
+
+    def step(self) -> None:
+        for robot, twist in self._commands.receive(self.now):
+            self.plant.command(robot, twist)
+        self._released |= bool(self.plant.twists.any())
+        if self._released:
+            self.plant.step()
+        self.steps += 1

@@ -1,0 +1,120 @@
+"""The live graph's logic in one loop, without ROS, as fast as it goes and repeatable."""
+
+from collections.abc import Callable, Iterable
+
+from otswarm.arrays import as_vector
+from otswarm.scenario import Mission
+from otswarm.sim.links import Link, LinkedPlant
+from otswarm.swarm.coordinator import Coordinator
+from otswarm.swarm.journal import Journal, Recorder
+from otswarm.swarm.neighbours import Surroundings
+from otswarm.swarm.pilot import Pilot
+from otswarm.swarm.planner import Cycle, Request
+from otswarm.swarm.pose import Observation
+from otswarm.swarm.records import CycleRecord, Event
+from otswarm.swarm.roster import Snapshot
+
+Reports = Iterable[tuple[int, Observation]]
+
+_GIVE_UP_AFTER = 300.0  # s without any robot fit to take part
+
+
+class Simulation:
+    """`tamper` may drop or change odometry on its way, to rehearse faults."""
+
+    def __init__(
+        self,
+        mission: Mission,
+        recorder: Recorder,
+        on_cycle: Callable[[CycleRecord], None] = lambda record: None,
+        on_event: Callable[[Event], None] = lambda event: None,
+        tamper: Callable[[float, Reports], Reports] = lambda time, reports: reports,
+    ) -> None:
+        self.mission = mission
+        self.world = LinkedPlant(mission)
+        self.coordinator = Coordinator(mission, simulated=True, until_settled=True)
+        self.pilots = [Pilot(mission, robot) for robot in mission.robots]
+        self._journal = Journal(mission, recorder)
+        self._recorder = recorder
+        self._on_cycle = on_cycle
+        self._on_event = on_event
+        self._tamper = tamper
+        self._names = [robot.name for robot in mission.robots]
+        self._neighbours: Link[tuple[float, Surroundings]] = Link(mission, "neighbours")
+        self._staffed_at = 0.0
+
+    @property
+    def time(self) -> float:
+        """Seconds since the run began."""
+        return round((self.world.steps - 1) * self.mission.scenario.control.period, 9)
+
+    def run(self) -> None:
+        """Steps until the last cycle ends. A cycle that is interrupted is still recorded."""
+        try:
+            while not self.coordinator.orders.finished:
+                self.step()
+        finally:
+            self._journal.turn(None)
+
+    def step(self) -> None:
+        now, coordinator, roster = self.time, self.coordinator, self.coordinator.roster
+        if not coordinator.orders.finished:
+            truth = self.world.plant.positions[:, : self.mission.dimensions]
+            self._recorder.write_positions(now, self._names, truth)
+        for index, report in self._tamper(now, self.world.reports()):
+            report = report._replace(transit=self.world.now - report.stamp)
+            roster.observe(index, report, now)
+            self.pilots[index].observe(report, now)
+        if now == 0:
+            # The controllers introduce themselves, so that the first cycle can begin at once.
+            self._control(now)
+            self._relay(now, roster.snapshot(now))
+        snapshot = roster.snapshot(now)
+        request = coordinator.due(now, snapshot)
+        if request:
+            self._turn(request)
+        self._control(now)
+        self._relay(now, snapshot)  # as on the live graph, this is first used in the next step
+        if snapshot.members.any():
+            self._staffed_at = now
+        elif now - self._staffed_at > _GIVE_UP_AFTER and not coordinator.orders.finished:
+            coordinator.tell("error", f"no robot can take part: {roster.absence(0, now)}")
+            coordinator.finish()
+        while coordinator.events:
+            event = coordinator.events.pop(0)
+            self._recorder.write_event(event)
+            self._on_event(event)
+        self.world.step()
+
+    def _control(self, now: float) -> None:
+        coordinator = self.coordinator
+        for index, (sent, surroundings) in self._neighbours.receive(now):
+            self.pilots[index].set_surroundings(surroundings, now, now - sent)
+        for index, pilot in enumerate(self.pilots):
+            if pilot.orders is not coordinator.orders:
+                pilot.set_orders(coordinator.orders)
+            command = pilot.step(now)
+            self.world.command(index, command.linear + command.angular)
+            coordinator.hear(index, pilot.status, now)
+
+    def _relay(self, now: float, snapshot: Snapshot) -> None:
+        for index, surroundings in self.coordinator.roster.surroundings(snapshot, now).items():
+            self._neighbours.send(now, index, (now, surroundings))
+
+    def _turn(self, request: Request) -> None:
+        planner = self.coordinator.planner
+        if self.coordinator.orders.finished:
+            self._journal.turn(planner.closing(request))
+            return
+        cycle = planner.plan(request)
+        self.coordinator.accept(cycle)
+        self._send_goals(cycle)
+        record, broken = self._journal.turn(cycle)
+        for event in broken:
+            self._on_event(event)
+        if record:
+            self._on_cycle(record)
+
+    def _send_goals(self, cycle: Cycle) -> None:
+        for index, goal in zip(cycle.members, cycle.goals, strict=True):
+            self.pilots[index].set_goal(as_vector(goal), cycle.time)

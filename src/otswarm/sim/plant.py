@@ -1,0 +1,105 @@
+"""The built-in robots. They take body-frame Twists and report odometry, as real ones do."""
+
+import numpy as np
+
+from otswarm.arrays import Floats
+from otswarm.scenario import Mission
+from otswarm.swarm.flight import ground_height
+from otswarm.swarm.pose import Observation
+
+_COMMAND_TIMEOUT = 0.5  # s of silence after which a base stops, like a TurtleBot 4
+
+
+class Plant:
+    """The whole fleet. `positions` (M, 3) and `yaws` (M,) are the truth, in the map frame."""
+
+    def __init__(self, mission: Mission) -> None:
+        robots = mission.robots
+
+        def column(key: str) -> Floats:
+            return np.array([getattr(robot, key) for robot in robots])
+
+        self.positions = column("start").astype(float)
+        self.yaws = column("yaw").astype(float)
+        self.velocities = np.zeros_like(self.positions)
+        self.twists = np.zeros((len(robots), 6))  # the commands in force
+        self._turn_rates: Floats = np.zeros(len(robots))
+        self._silence = np.zeros(len(robots))
+        self._period = mission.scenario.control.period
+        self._timeout = max(_COMMAND_TIMEOUT, 2 * self._period)
+        self._dimensions = mission.dimensions
+        self._max_speed, self._max_change = column("max_speed"), column("max_acceleration")
+        self._max_turn_rate, self._wheeled = column("max_turn_rate"), column("wheeled")
+        self._unicycle = column("model") == "unicycle"
+        self._ground = np.where(column("flies"), [ground_height(r) for r in robots], -np.inf)
+        from_start = column("odometry_frame") == "start"
+        self._origins, self._origin_yaws = (
+            self.positions * from_start[:, None],
+            self.yaws * from_start,
+        )
+        # In one step a robot gains `_gain` of the velocity that it lacks, and travels as if it
+        # had gained `_travel` of that from the start.
+        lag = np.maximum(column("lag") * column("flies"), 1e-12) / self._period
+        self._gain = -np.expm1(-1 / lag)
+        self._travel = np.where(column("model") == "double_integrator", 0.5, 1 / self._gain - lag)
+        self._model = mission.linear_model(robots[0]) if robots[0].model == "lti" else None
+        if self._model:
+            self._states = mission.start_positions @ np.linalg.pinv(self._model.c).T
+
+    def command(self, index: int, twist: tuple[float, ...]) -> None:
+        """Linear x, y, z and angular x, y, z, in force until the next one or the timeout."""
+        self.twists[index], self._silence[index] = twist, 0.0
+
+    def step(self) -> None:
+        """Advances by one control period."""
+        self.twists[(self._silence >= self._timeout - 1e-9) | ~np.isfinite(self.twists).all(1)] = 0
+        self._silence += self._period
+        if self._model:
+            inputs = self.twists[:, : self._model.b.shape[1]]
+            self._states = self._states @ self._model.a.T + inputs @ self._model.b.T
+            self.positions[:, : self._dimensions] = self._states @ self._model.c.T
+            return
+        wanted = self.twists[:, :3].copy()
+        wanted[:, self._dimensions :] = 0.0
+        wanted[self._unicycle, 1] = 0.0
+        turn = self._turn_rates = np.clip(
+            self.twists[:, 5], -self._max_turn_rate, self._max_turn_rate
+        )
+        before = _turned(self.velocities, -self.yaws)
+        change = self._gain[:, None] * (_at_most(wanted, self._max_speed) - before)
+        change = _at_most(change, self._max_change * self._period)
+        # Wheels carry their velocity round with them, along an exact arc.
+        swept = turn * self._period * self._wheeled
+        chord = self._period * np.sinc(swept / (2 * np.pi))[:, None]
+        travel = before + self._travel[:, None] * change
+        self.positions += chord * _turned(travel, self.yaws + swept / 2)
+        self.velocities = _turned(before + change, self.yaws + swept)
+        self.yaws += turn * self._period
+        landed = self.positions[:, 2] < self._ground
+        self.positions[landed, 2], self.velocities[landed] = self._ground[landed], 0.0
+
+    def odometry(self, stamp: float, errors: Floats | float = 0.0) -> list[Observation]:
+        """Each robot's report, in its own odometry frame, with (M, 3) position errors added."""
+        positions = _turned(self.positions + errors - self._origins, -self._origin_yaws)
+        half = (self.yaws - self._origin_yaws) / 2
+        twists = np.zeros_like(self.twists)
+        if self._model:
+            others = (self._states @ self._model.coordinates.T)[:, self._dimensions :]
+            twists[:, : others.shape[1]] = others
+        else:
+            twists[:, :3], twists[:, 5] = _turned(self.velocities, -self.yaws), self._turn_rates
+        rows = np.column_stack([positions, np.cos(half), np.sin(half), twists]).tolist()
+        return [
+            Observation((x, y, z), (w, 0.0, 0.0, k), tuple(twist), stamp)
+            for x, y, z, w, k, *twist in rows
+        ]
+
+
+def _turned(vectors: Floats, angles: Floats) -> Floats:
+    level = (vectors[:, 0] + 1j * vectors[:, 1]) * np.exp(1j * angles)
+    return np.column_stack([level.real, level.imag, vectors[:, 2]])
+
+
+def _at_most(vectors: Floats, lengths: Floats) -> Floats:
+    norms = np.maximum(np.linalg.norm(vectors, axis=1), 1e-300)
+    return vectors * (np.minimum(lengths, norms) / norms)[:, None]

@@ -1,0 +1,169 @@
+"""Turns "go there" into a command for each kind of model. The safety filter comes last in each."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from otswarm.arrays import ZERO, Floats, Vector, as_vector
+from otswarm.control import MinimumNormController, NonlinearMpc
+from otswarm.errors import SolverError
+from otswarm.safety.filter import filter_speed, filter_velocity
+from otswarm.safety.halfspaces import HalfSpace
+from otswarm.scenario import Mission, Robot
+from otswarm.scenario.dynamics import wheeled_model
+from otswarm.swarm.pose import Pose
+
+_SLOWEST_SIDESTEP = 0.01  # m/s
+_SHORTEST_LAGGED_HORIZON = 4  # lags; tighter gains would ring on a drone that is not the model
+
+
+class Command(NamedTuple):
+    """A Twist in the body frame, and the same velocity in the map frame."""
+
+    linear: Vector = ZERO
+    angular: Vector = ZERO
+    world: Vector = ZERO
+
+
+HOLD = Command()
+
+
+class Aim(NamedTuple):
+    point: Vector  # m, in the map frame
+    remaining: int  # steps until it is due
+    max_speed: float  # m/s
+    velocity: Vector | None = None  # replaces the point while something is in the way
+
+
+class MatrixLaw:
+    """A user's (A, B, C). The Twist carries the inputs, and Odometry's the other states."""
+
+    def __init__(self, mission: Mission, robot: Robot) -> None:
+        self._controller = _minimum_norm(mission, _kind(robot))
+        self._to_state = np.linalg.inv(self._controller.model.coordinates)
+        self._dimensions = mission.dimensions
+
+    def command(self, pose: Pose, aim: Aim, spaces: Sequence[HalfSpace], last: Command) -> Command:
+        known = (*pose.position[: self._dimensions], *(pose.source.twist or (0.0,) * 6))
+        state = self._to_state @ known[: len(self._to_state)]
+        inputs = self._controller.input(
+            state, np.array(aim.point[: self._dimensions]), aim.remaining
+        )
+        return Command(as_vector(inputs[:3]), as_vector(inputs[3:]))
+
+
+class HolonomicLaw:
+    """Integrators and multirotors. All are commanded by velocity, so that zero means stop."""
+
+    def __init__(self, mission: Mission, robot: Robot) -> None:
+        self._robot = robot
+        self._controller = _minimum_norm(mission, _kind(robot))
+        self._dimensions = mission.dimensions
+        self._period = mission.scenario.control.period
+        self._fewest_steps = math.ceil(_SHORTEST_LAGGED_HORIZON * robot.lag / self._period)
+
+    def command(self, pose: Pose, aim: Aim, spaces: Sequence[HalfSpace], last: Command) -> Command:
+        robot = self._robot
+        moving = np.array(last.world) if robot.model == "single_integrator" else pose.velocity
+        moving[self._dimensions :] = 0.0
+        wanted = self._plan(pose, aim, moving) if aim.velocity is None else np.array(aim.velocity)
+        change = _at_most(wanted - moving, robot.max_acceleration * max(robot.lag, self._period))
+        world = as_vector(_at_most(moving + change, aim.max_speed))
+        if spaces:
+            world = filter_velocity(world, spaces, aim.max_speed)
+        return Command(as_vector(world @ pose.rotation), ZERO, world)
+
+    def _plan(self, pose: Pose, aim: Aim, moving: Floats) -> Floats:
+        robot, dimensions = self._robot, self._dimensions
+        # These models are the same everywhere, so the goal is the origin and large coordinates
+        # cost no precision.
+        state = np.subtract(pose.position, aim.point)[:dimensions]
+        distance = math.sqrt(state @ state)
+        if robot.model != "single_integrator":
+            state = np.concatenate([state, moving[:dimensions]])
+        steps = max(
+            aim.remaining, self._fewest_steps, int(distance / robot.max_speed / self._period)
+        )
+        wanted = np.zeros(3)
+        wanted[:dimensions] = self._controller.input(state, np.zeros(dimensions), steps)
+        if robot.model == "double_integrator":
+            wanted = moving + self._period * wanted
+        if robot.max_acceleration == math.inf:
+            return _at_most(wanted, aim.max_speed)
+        can_stop_from = math.sqrt(2 * robot.max_acceleration * distance)
+        return _at_most(wanted, min(aim.max_speed, can_stop_from))
+
+
+class WheeledLaw:
+    """Unicycles and users' control-affine models, by nonlinear MPC."""
+
+    def __init__(self, mission: Mission, robot: Robot) -> None:
+        self._robot = robot
+        self._period = mission.scenario.control.period
+        self._delay = mission.scenario.safety.latency + self._period / 2
+        self._mpc = _mpc(_kind(robot), self._period)
+
+    def command(self, pose: Pose, aim: Aim, spaces: Sequence[HalfSpace], last: Command) -> Command:
+        robot, (x, y, _), point, most = self._robot, pose.position, aim.point, aim.max_speed
+        if aim.velocity is not None:
+            most = math.hypot(*aim.velocity)
+            if most < _SLOWEST_SIDESTEP:
+                return HOLD
+            point = (x + aim.velocity[0], y + aim.velocity[1], 0.0)  # one second ahead
+        state = np.array([x, y, pose.yaw])
+        inputs = self._mpc.input(state, np.array(point[:2]))
+        if robot.model == "unicycle":
+            ahead, aside, turn = float(inputs[0]), 0.0, float(inputs[1])
+        else:
+            east, north, turn = self._mpc.rate(state, inputs).tolist()
+            ahead, aside, _ = _turned((east, north, 0.0), -pose.yaw)
+        speed = math.hypot(ahead, aside)
+        if not math.isfinite(speed + turn):
+            raise SolverError("the model's f or g is not finite here")
+        direction = (ahead / speed, aside / speed, 0.0) if speed else (1.0, 0.0, 0.0)
+        before = direction[0] * last.linear[0] + direction[1] * last.linear[1]
+        change = robot.max_acceleration * self._period
+        safe = min(max(min(speed, most), before - change), before + change, aim.max_speed)
+        # The heading goes on turning until the next command bites, so each one must be safe.
+        for turned in (0.0, turn * self._delay, last.angular[2] * self._delay) if spaces else ():
+            safe = filter_speed(_turned(direction, pose.yaw + turned), safe, spaces)
+        if robot.model != "unicycle" and speed:
+            turn *= min(safe / speed, 1.0)  # a car keeps its curve when it is slowed
+        turn = min(max(turn, -robot.max_turn_rate), robot.max_turn_rate)
+        linear = (safe * direction[0], safe * direction[1] + 0.0, 0.0)
+        return Command(linear, (0.0, 0.0, turn), _turned(linear, pose.yaw))
+
+
+def law_for(mission: Mission, robot: Robot) -> MatrixLaw | HolonomicLaw | WheeledLaw:
+    if robot.model == "lti":
+        return MatrixLaw(mission, robot)
+    return WheeledLaw(mission, robot) if robot.wheeled else HolonomicLaw(mission, robot)
+
+
+def _kind(robot: Robot) -> Robot:
+    """Equal for robots that can share a controller."""
+    return replace(robot, name="", start=ZERO, yaw=0.0)
+
+
+@lru_cache(maxsize=16)
+def _minimum_norm(mission: Mission, kind: Robot) -> MinimumNormController:
+    return MinimumNormController(mission.linear_model(kind), mission.scenario.control.horizon)
+
+
+@lru_cache(maxsize=16)
+def _mpc(kind: Robot, period: float) -> NonlinearMpc:
+    return NonlinearMpc(wheeled_model(kind), period)
+
+
+def _at_most(vector: Floats, length: float) -> Floats:
+    norm = math.sqrt(vector @ vector)
+    return vector if norm <= length else vector * (length / norm)
+
+
+def _turned(vector: Vector, angle: float) -> Vector:
+    cos, sin = math.cos(angle), math.sin(angle)
+    return (cos * vector[0] - sin * vector[1], sin * vector[0] + cos * vector[1], vector[2])

@@ -1,0 +1,38 @@
+"""What the assigner tells every controller, and what controllers tell it."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+OK, WARN, ERROR = 0, 1, 2  # as in diagnostic_msgs
+
+
+@dataclass(frozen=True)
+class Orders:
+    """Controllers keep a copy and report it back, so that it outlives any one process."""
+
+    hold: int = 0  # counts stops and resumes, so it is odd while stopped and the highest is newest
+    relocations: int = 0  # counts resumes, each of which vouches for poses that have jumped
+    takeoff: int = 0  # names an operator's call, while that is still to be acted on
+    land: bool = False
+    finished: bool = False
+    cycle: int = 0  # cycles begun
+    epoch: int = -1
+    stage: int = 0  # index into the scenario's targets
+    retargeted: bool = False  # a target from a topic has replaced the scenario's
+
+    @property
+    def stopped(self) -> bool:
+        return self.hold % 2 == 1
+
+    def after(self, earlier: "Orders | None") -> "Orders":
+        """These orders, but with any stop that their sender has not heard of."""
+        return replace(self, hold=earlier.hold) if earlier and earlier.hold > self.hold else self
+
+
+class Status(NamedTuple):
+    """One controller's view of its robot."""
+
+    level: int
+    message: str
+    available: bool  # it can take a share of the target
+    airborne: bool = False

@@ -1,0 +1,159 @@
+"""Turns a robot's pose reports into a pose in the map frame, or into a reason not to trust them."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from transforms3d.axangles import axangle2mat
+from transforms3d.quaternions import quat2mat
+
+from otswarm.arrays import ZERO, Floats, Vector
+from otswarm.scenario import Mission, Robot
+
+Quaternion = tuple[float, float, float, float]  # w, x, y, z
+LEVEL: Quaternion = (1.0, 0.0, 0.0, 0.0)
+
+MEMBER_PATIENCE = 2.5  # pose timeouts of silence after which a robot's share goes to the others
+
+_JUMP_ALLOWANCE = 0.3  # m, beyond what the robot can drive
+_MOST_TRANSIT = 0.25  # s; an older stamp says more about the clocks than about the network
+_VELOCITY_SMOOTHING = 0.1  # s
+
+
+class Observation(NamedTuple):
+    """One report, in the frame that the robot's `odometry_frame` names."""
+
+    position: Vector  # m
+    orientation: Quaternion = LEVEL
+    twist: tuple[float, ...] | None = None  # body frame: linear x, y, z, then angular x, y, z
+    stamp: float = 0.0  # s on the sender's clock; 0 if it has none
+    transit: float = 0.0  # s between the stamp and its arrival
+
+
+@dataclass
+class Pose:
+    """A trusted pose. Its position and velocity are in the map frame."""
+
+    position: Vector
+    yaw: float
+    source: Observation
+    frame: Floats | None  # (3, 3): from the report's frame to the map, where they differ
+    drift: Vector  # m/s, from differences of positions
+
+    @cached_property
+    def rotation(self) -> Floats:
+        """(3, 3): from the body to the map."""
+        rotation = quat2mat(self.source.orientation)
+        return rotation if self.frame is None else self.frame @ rotation
+
+    @property
+    def velocity(self) -> Floats:
+        twist = self.source.twist
+        return np.array(self.drift) if twist is None else self.rotation @ twist[:3]
+
+
+def transit_time(seconds: float) -> float:
+    """The part of a message's apparent age that can be blamed on the network."""
+    return min(max(seconds, 0.0), _MOST_TRANSIT)
+
+
+def pose_timeout(mission: Mission) -> float:
+    """Seconds of silence that make a pose stale. A slow control rate is given two periods."""
+    return max(mission.scenario.safety.pose_timeout, 2 * mission.scenario.control.period)
+
+
+class PoseTracker:
+    """Keeps the last trusted pose. Times are seconds on one clock that never runs backwards."""
+
+    def __init__(self, mission: Mission, robot: Robot) -> None:
+        self.pose: Pose | None = None
+        self.noise = 0.0  # m; the scatter of the reports
+        self._robot = robot
+        self._level = mission.dimensions == 2
+        self._timeout = pose_timeout(mission)
+        self._frame = axangle2mat((0, 0, 1), robot.yaw) if robot.odometry_frame == "start" else None
+        self._heard = -math.inf
+        self._last_step = ZERO
+        self._doubt: str | None = None
+        self._jumped = False
+        self._forgiven = False
+
+    def observe(self, report: Observation, now: float) -> None:
+        last = self.pose
+        if last and report.stamp and report.stamp == last.source.stamp:
+            return  # a driver that repeats its last message is as good as silent
+        if not math.isfinite(sum(report.position) + sum(report.twist or ())):
+            self._doubt = "its pose holds NaN or infinity"
+            return
+        w, x, y, z = report.orientation
+        if not 0.5 < w * w + x * x + y * y + z * z < 1.5:
+            self._doubt = "its orientation holds NaN or is not a unit quaternion"
+            return
+        position, yaw = (
+            report.position,
+            math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z),
+        )
+        if self._frame is not None:
+            east, north, up = (self._frame @ position + self._robot.start).tolist()
+            position, yaw = (east, north, up), yaw + self._robot.yaw
+        if self._level:
+            position = (position[0], position[1], 0.0)
+        drift = ZERO
+        if last and not self._forgiven:
+            elapsed = max(now - self._heard, min(report.stamp - last.source.stamp, 2.0), 1e-3)
+            if self._is_a_jump(math.dist(position, last.position), elapsed):
+                return
+            drift = self._follow(last, position, elapsed)
+        self.pose = Pose(position, yaw, report, self._frame, drift)
+        self._heard, self._doubt = now, None
+        self._jumped = self._forgiven = False
+
+    def forgive(self) -> None:
+        """Accepts the next report wherever it puts the robot: an operator has vouched for it."""
+        self._forgiven = self._jumped
+
+    def age(self, now: float) -> float:
+        transit = transit_time(self.pose.source.transit) if self.pose else 0.0
+        return self.silence(now) + transit
+
+    def silence(self, now: float) -> float:
+        return max(now - self._heard, 0.0)
+
+    def fault(self, now: float, patience: float = 1.0) -> str | None:
+        """Why the pose cannot be trusted, if so. `patience` stretches the timeout."""
+        if self._doubt:
+            return self._doubt
+        if self.pose is None:
+            return f"no pose has arrived on {self._robot.pose_topic}"
+        if now - self._heard > patience * self._timeout + 1e-9:
+            return f"its pose on {self._robot.pose_topic} has stopped"
+        return None
+
+    def _is_a_jump(self, distance: float, elapsed: float) -> bool:
+        # A silent robot may have been carried, but wheel odometry would not show that.
+        if self._jumped or self._frame is not None:
+            elapsed = min(elapsed, 3 * self._timeout)
+        if distance <= _JUMP_ALLOWANCE + 1.5 * self._robot.max_speed * elapsed:
+            return False
+        self._jumped = True
+        self._doubt = (
+            f"its pose jumped {distance:.1f} m; check its localisation, then call swarm/resume"
+        )
+        return True
+
+    def _follow(self, last: Pose, position: Vector, elapsed: float) -> Vector:
+        """Updates the noise from second differences, and returns the smoothed velocity."""
+        (x, y, z), (old_x, old_y, old_z) = position, last.position
+        step = (x - old_x, y - old_y, z - old_z)
+        if elapsed < self._timeout:
+            # In the plane, white noise of σ gives second differences of 3 σ on average.
+            scatter = min(math.dist(step, self._last_step) / 3, 0.01 + 2 * self.noise)
+            self.noise += 0.05 * (scatter - self.noise)
+        self._last_step = step
+        vx, vy, vz = (
+            (moved + _VELOCITY_SMOOTHING * speed) / (elapsed + _VELOCITY_SMOOTHING)
+            for moved, speed in zip(step, last.drift, strict=True)
+        )
+        return (vx, vy, vz)
