@@ -18,6 +18,7 @@ ROS_JAZZY = [
     "ros-jazzy-rosgraph-msgs==2.0.3",
     "numpy==1.26.4",
 ]
+NODES = ["assigner", "controller", "monitor", "simulator"]
 
 
 def files_in(folder: str) -> list[str]:
@@ -62,5 +63,10 @@ setup(
         "test": ["build", "hypothesis", "psutil", "pytest", "pytest-timeout", "pytest-xdist"],
         "lint": ["import-linter", "mypy", "ruff", "types-PyYAML"],
     },
-    entry_points={"console_scripts": ["otswarm = otswarm.cli.main:main"]},
+    entry_points={
+        "console_scripts": [
+            "otswarm = otswarm.cli.main:main",
+            *(f"otswarm_{role} = otswarm.ros.{role}:main" for role in NODES),
+        ]
+    },
 )

@@ -2,11 +2,14 @@
 
 import os
 
+import pytest
 from hypothesis import HealthCheck, settings
 
-os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
-os.environ.pop("ROS_STATIC_PEERS", None)
-os.environ["GZ_IP"] = "127.0.0.1"
+from otswarm.ros.graph import confined
+
+_environment = confined(os.environ)
+os.environ.clear()
+os.environ.update(_environment)
 
 settings.register_profile(
     "otswarm",
@@ -17,3 +20,11 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("otswarm")
+
+
+@pytest.fixture
+def graph(tmp_path):
+    from support.graph import private_graph
+
+    with private_graph(tmp_path) as running:
+        yield running

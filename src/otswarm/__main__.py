@@ -1,0 +1,3 @@
+from otswarm.cli.main import main
+
+main()

@@ -1,0 +1,62 @@
+"""Commands that start nodes."""
+
+import os
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from otswarm.cli.options import Namespace, Out, ScenarioName
+
+
+def run(
+    scenario: ScenarioName,
+    sim: Annotated[
+        str, typer.Option(help="builtin, gazebo, or none to drive robots that are already there.")
+    ] = "builtin",
+    out: Out = None,
+    namespace: Namespace = "",
+    controllers: Annotated[
+        bool, typer.Option(help="Start the controllers here, not on the robots' own computers.")
+    ] = True,
+    lan: Annotated[
+        bool, typer.Option("--lan", help="Let other machines see a simulated swarm.")
+    ] = False,
+) -> None:
+    """Run the live ROS 2 graph."""
+    from otswarm.cli.prepare import prepare
+    from otswarm.report.recording import redraw_if_unfinished
+    from otswarm.ros.graph import confined, processes_for
+    from otswarm.ros.supervisor import Supervisor, require_ros
+
+    require_ros()
+    mission, folder = prepare(scenario, out, simulated=sim != "none")
+    environment = dict(os.environ) if lan or sim == "none" else confined(os.environ)
+    with tempfile.TemporaryDirectory(prefix="otswarm-") as scratch:
+        mission = mission.frozen_in(Path(scratch))
+        processes = processes_for(mission, sim, folder, namespace, controllers)
+        print(f"Starting {len(mission.robots)} robots. Ctrl-C stops them.", flush=True)
+        status = Supervisor(processes, namespace, environment).run()
+    if outcome := redraw_if_unfinished(folder):
+        print(outcome)
+    raise typer.Exit(status)
+
+
+def robot(
+    scenario: ScenarioName,
+    name: Annotated[str, typer.Argument(help="The robot's name in the scenario.")],
+    namespace: Namespace = "",
+) -> None:
+    """Run one robot's controller, on its own computer."""
+    from otswarm.ros.graph import onboard_process
+    from otswarm.ros.supervisor import Supervisor, require_ros
+    from otswarm.scenario import load_mission
+
+    require_ros()
+    process = onboard_process(load_mission(scenario), name)
+    raise typer.Exit(Supervisor([process], namespace, os.environ).run())
+
+
+COMMANDS: tuple[Callable[..., None], ...] = (run, robot)

@@ -1,0 +1,46 @@
+"""The otswarm command. Each subcommand imports what it needs, so that --help is quick."""
+
+import io
+import sys
+from typing import Annotated
+
+import typer
+
+import otswarm
+from otswarm.cli import live, offline, operate
+from otswarm.errors import OtswarmError, SolverError
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+for panel, module in (
+    ("Without ROS", offline),
+    ("Start a swarm", live),
+    ("Work with a running swarm", operate),
+):
+    for command in module.COMMANDS:
+        app.command(rich_help_panel=panel)(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"otswarm {otswarm.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Spread a fleet of ground robots or drones to match a target distribution."""
+
+
+def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # Ψ must not crash a terminal that lacks it
+    try:
+        app(prog_name="otswarm")
+    except OtswarmError as error:
+        print(f"otswarm: {error}", file=sys.stderr)
+        sys.exit(1 if isinstance(error, SolverError) else 2)

@@ -1,0 +1,98 @@
+"""Commands that need no ROS."""
+
+import shlex
+import signal
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from otswarm.cli.options import Out, ScenarioName
+
+
+def init(
+    target: Annotated[Path, typer.Argument(help="A picture, map, table, GeoJSON file or mesh.")],
+    platform: Annotated[str, typer.Option(help="The kind of robot.")] = "generic",
+    count: Annotated[int, typer.Option(min=1, help="How many robots.")] = 10,
+    out: Annotated[Path, typer.Option(help="The scenario to write.")] = Path("scenario.yaml"),
+) -> None:
+    """Write a commented scenario for a target file and a platform."""
+    from otswarm.cli.template import write_scenario
+
+    write_scenario(out, target, platform, count)
+    print(f"Wrote {out}. Look at it with: otswarm check {shlex.quote(str(out))} --plot preview.png")
+
+
+def check(
+    scenario: ScenarioName,
+    plot: Annotated[
+        Path | None, typer.Option(help="Draw the target, the map and the starts in this picture.")
+    ] = None,
+    sim: Annotated[str, typer.Option(help="As for run: builtin, gazebo or none.")] = "builtin",
+) -> None:
+    """Validate a scenario and say what would run."""
+    from otswarm.cli.describe import describe
+    from otswarm.scenario import load_mission
+
+    mission = load_mission(scenario).validate(simulated=sim != "none")
+    print(describe(mission, sim))
+    if plot:
+        import numpy as np
+
+        from otswarm.report.preview import draw_preview
+
+        draw_preview(
+            plot,
+            mission.targets[0],
+            mission.start_positions,
+            mission.radii,
+            np.array([robot.yaw for robot in mission.robots]),
+            mission.workspace.obstacles,
+            mission.workspace.fence,
+        )
+        print(f"Drew {plot}")
+
+
+def simulate(scenario: ScenarioName, out: Out = None) -> None:
+    """Run a scenario without ROS, as fast as it goes, repeatable from its seed."""
+    from otswarm.cli.prepare import prepare
+    from otswarm.report.recording import finish_run, start_run
+    from otswarm.sim.loop import Simulation
+    from otswarm.swarm.records import progress_line
+
+    mission, folder = prepare(scenario, out, simulated=True)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with start_run(mission, folder) as writer:
+        simulation = Simulation(
+            mission,
+            writer,
+            on_cycle=lambda record: print(
+                progress_line(record, mission.scenario.cycles), flush=True
+            ),
+            on_event=lambda event: typer.echo(event, err=True),
+        )
+        try:
+            simulation.run()
+        except KeyboardInterrupt:
+            print("Interrupted.")
+    print(finish_run(writer))
+    if writer.failure:
+        raise typer.Exit(1)
+
+
+def report(
+    directory: Annotated[Path, typer.Argument(help="A run folder.")],
+    gif: Annotated[Path | None, typer.Option(help="Also write the replay to this GIF.")] = None,
+) -> None:
+    """Draw a run folder's report.html again."""
+    from otswarm.report.page import write_report
+
+    print(f"Report: {write_report(directory)}")
+    if gif:
+        from otswarm.report.animation import write_gif
+
+        print(f"Animation: {write_gif(directory, gif)}")
+
+
+COMMANDS: tuple[Callable[..., None], ...] = (init, check, simulate, report)

@@ -1,0 +1,66 @@
+"""Commands for a swarm that is running."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from otswarm.cli.options import Namespace, Timeout
+
+
+def stop(namespace: Namespace = "", timeout: Timeout = 10.0) -> None:
+    """Send zero to every robot, until resume."""
+    _call("swarm/stop", namespace, timeout)
+
+
+def resume(namespace: Namespace = "", timeout: Timeout = 10.0) -> None:
+    """Go on after a stop, and trust poses that have jumped."""
+    _call("swarm/resume", namespace, timeout)
+
+
+def takeoff(namespace: Namespace = "", timeout: Timeout = 10.0) -> None:
+    """Arm the drones and take off."""
+    _call("swarm/takeoff", namespace, timeout)
+
+
+def land(namespace: Namespace = "", timeout: Timeout = 10.0) -> None:
+    """Land the drones."""
+    _call("swarm/land", namespace, timeout)
+
+
+def retarget(
+    file: Annotated[Path, typer.Argument(help="A target file, or a YAML file with `target:`.")],
+    size: Annotated[float | None, typer.Option(help="As the scenario's target.size.")] = None,
+    center: Annotated[
+        tuple[float, float] | None, typer.Option(help="As target.center: X Y.")
+    ] = None,
+    height: Annotated[float | None, typer.Option(help="As target.height.")] = None,
+    samples: Annotated[int | None, typer.Option(help="As target.samples.")] = None,
+    namespace: Namespace = "",
+    timeout: Timeout = 20.0,
+) -> None:
+    """Send a new target. A bad one is refused and the old one stays."""
+    from otswarm.ros.supervisor import require_ros
+    from otswarm.scenario.loose_target import read_loose_target
+
+    require_ros()
+    from otswarm.ros.remote import send_target
+
+    keys = {"size": size, "center": center, "height": height, "samples": samples}
+    target = read_loose_target(file, {key: v for key, v in keys.items() if v is not None})
+    for note in target.notes:
+        typer.echo(f"warning: {note}", err=True)
+    print(send_target(target, namespace, timeout))
+
+
+def _call(service: str, namespace: str, timeout: float) -> None:
+    from otswarm.ros.supervisor import require_ros
+
+    require_ros()
+    from otswarm.ros.remote import call
+
+    print(call(service, namespace, timeout))
+
+
+COMMANDS: tuple[Callable[..., None], ...] = (stop, resume, takeoff, land, retarget)

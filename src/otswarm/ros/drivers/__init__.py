@@ -1,0 +1,1 @@
+"""How commands reach each kind of robot."""

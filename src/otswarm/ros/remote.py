@@ -1,0 +1,84 @@
+"""Talks to a running swarm, for the commands stop, resume, takeoff, land and retarget."""
+
+import json
+import os
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import rclpy
+from rclpy.node import Node
+from sensor_msgs.msg import PointCloud2
+from std_msgs.msg import String
+from std_srvs.srv import Trigger
+
+from otswarm.errors import InputError
+from otswarm.ros import topics
+from otswarm.ros.clouds import cloud_of
+from otswarm.ros.graph import absolute_namespace
+from otswarm.ros.poses import stamp_of
+from otswarm.targets import Target
+
+
+@contextmanager
+def visitor(namespace: str) -> Iterator[Node]:
+    """A short-lived node in the swarm's namespace."""
+    place = absolute_namespace(namespace)
+    rclpy.init(args=[])
+    node = Node(f"otswarm_{os.getpid()}", namespace=place)
+    try:
+        yield node
+    finally:
+        node.destroy_node()
+        rclpy.try_shutdown()
+
+
+def wait_until(node: Node, condition: Callable[[], object], seconds: float) -> bool:
+    deadline = time.monotonic() + seconds
+    while not condition() and time.monotonic() < deadline:
+        rclpy.spin_once(node, timeout_sec=0.02)
+    return bool(condition())
+
+
+def call(service: str, namespace: str, timeout: float) -> str:
+    """The assigner's answer; InputError if it refuses or cannot be reached."""
+    with visitor(namespace) as node:
+        client = node.create_client(Trigger, service)
+        if not wait_until(node, client.service_is_ready, timeout):
+            raise _unreachable(node, timeout)
+        answer = client.call_async(Trigger.Request())
+        if not wait_until(node, answer.done, timeout):
+            raise _unreachable(node, timeout)
+        if not answer.result().success:
+            raise InputError(answer.result().message)
+        return answer.result().message
+
+
+def send_target(target: Target, namespace: str, timeout: float) -> str:
+    """The assigner's verdict; InputError if it refuses or cannot be reached."""
+    cloud, verdicts = cloud_of(target), {}
+    stamp = cloud.header.stamp = stamp_of(time.time())
+    key = (stamp.sec, stamp.nanosec)
+
+    def on_verdict(message: String) -> None:
+        verdict = json.loads(message.data)
+        verdicts[tuple(verdict["stamp"])] = verdict
+
+    with visitor(namespace) as node:
+        node.create_subscription(String, topics.TARGET_VERDICT, on_verdict, topics.latched(10))
+        publisher = node.create_publisher(PointCloud2, topics.TARGET_POINTS, 1)
+        if not wait_until(node, publisher.get_subscription_count, timeout):
+            raise _unreachable(node, timeout)
+        publisher.publish(cloud)
+        if not wait_until(node, lambda: key in verdicts, timeout):
+            raise _unreachable(node, timeout)
+    if not verdicts[key]["accepted"]:
+        raise InputError(verdicts[key]["message"])
+    return verdicts[key]["message"]
+
+
+def _unreachable(node: Node, timeout: float) -> InputError:
+    return InputError(
+        f"no assigner answered in namespace {node.get_namespace()} within {timeout:g} s. Check "
+        "that the swarm runs, and that --namespace and ROS_DOMAIN_ID match it."
+    )

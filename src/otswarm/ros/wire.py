@@ -1,0 +1,87 @@
+"""The stack's own messages, packed into standard types. docs/topics.md gives the layouts."""
+
+import json
+from array import array
+from dataclasses import asdict, fields
+from itertools import chain
+from typing import Any, NamedTuple
+
+import numpy as np
+from std_msgs.msg import Float64MultiArray, String
+
+from otswarm.arrays import Bools, Floats
+from otswarm.safety.filter import Neighbour
+from otswarm.swarm.neighbours import Surroundings
+from otswarm.swarm.orders import Orders, Status
+from otswarm.swarm.records import Event
+from otswarm.swarm.roster import Snapshot
+
+_NEIGHBOUR_WIDTH = len(Neighbour._fields)
+
+
+class FleetState(NamedTuple):
+    time: float  # s since the assigner first saw the fleet
+    positions: Floats  # (M, 3) m
+    yaws: Floats  # (M,)
+    seen: Bools  # (M,)
+    members: Bools  # (M,)
+
+
+def pack_json(data: Any) -> String:
+    return String(data=json.dumps(data, default=lambda value: value.tolist()))
+
+
+def pack_surroundings(surroundings: Surroundings, stamp: float) -> Float64MultiArray:
+    values = chain((stamp, surroundings.clear_range), *surroundings.neighbours)
+    return Float64MultiArray(data=array("d", values))
+
+
+def unpack_surroundings(message: Float64MultiArray) -> tuple[Surroundings, float]:
+    """Also returns the stamp, in seconds of ROS time."""
+    stamp, clear_range, *values = message.data
+    rows = zip(*[iter(values)] * _NEIGHBOUR_WIDTH, strict=True)
+    return Surroundings(list(map(Neighbour._make, rows)), clear_range), stamp
+
+
+def pack_fleet(time: float, snapshot: Snapshot) -> Float64MultiArray:
+    table = np.column_stack([snapshot.positions, snapshot.yaws, snapshot.seen, snapshot.members])
+    return Float64MultiArray(data=array("d", np.r_[time, table.ravel()].tobytes()))
+
+
+def unpack_fleet(message: Float64MultiArray, robots: int) -> FleetState:
+    values = np.array(message.data)
+    table = values[1:].reshape(robots, 6)
+    return FleetState(float(values[0]), table[:, :3], table[:, 3], table[:, 4] > 0, table[:, 5] > 0)
+
+
+def pack_orders(orders: Orders) -> String:
+    return pack_json(asdict(orders))
+
+
+def unpack_orders(message: String) -> Orders:
+    return _orders_from(json.loads(message.data))
+
+
+def pack_report(orders: Orders | None, statuses: dict[str, Status]) -> String:
+    return pack_json({"orders": orders and asdict(orders), "robots": statuses})
+
+
+def unpack_report(message: String) -> tuple[Orders | None, dict[str, Status]]:
+    data = json.loads(message.data)
+    statuses = {name: Status(*row[: len(Status._fields)]) for name, row in data["robots"].items()}
+    return data["orders"] and _orders_from(data["orders"]), statuses
+
+
+def pack_event(event: Event) -> String:
+    return pack_json(asdict(event))
+
+
+def unpack_event(message: String) -> Event:
+    return Event(**json.loads(message.data))
+
+
+def _orders_from(data: dict[str, Any]) -> Orders:
+    # Unknown keys are left out, so that robots can be upgraded after the assigner.
+    return Orders(
+        **{field.name: data[field.name] for field in fields(Orders) if field.name in data}
+    )
