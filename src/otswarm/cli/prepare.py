@@ -10,7 +10,7 @@ from otswarm.transport import warm_up
 
 def prepare(scenario: str, out: Path | None, simulated: bool) -> tuple[Mission, Path]:
     """The validated mission and its unused run folder, with the solver compiled."""
-    mission = load_mission(scenario).validate(simulated)
+    mission = load_mission(scenario, simulated).validate(simulated)
     folder = out or fresh_directory(mission.path.stem)
     check_unused(folder)
     for note in mission.notes:

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+TWIST_DRIVER = "otswarm.ros.drivers.twist:TwistDriver"
+
 
 @dataclass(frozen=True)
 class Platform:
@@ -11,4 +13,8 @@ class Platform:
 
     name: str
     settings: Mapping[str, Any] = field(default_factory=dict)
-    driver: str = "otswarm.ros.drivers.twist:TwistDriver"  # imported only when it is used
+    driver: str = TWIST_DRIVER  # imported only when it is used
+
+    @property
+    def takes_twists(self) -> bool:
+        return self.driver == TWIST_DRIVER

@@ -43,8 +43,8 @@ class SwarmNode(Node):
         scenario = self.setting("scenario", "")
         if not scenario:
             raise InputError("no scenario is given. Add --ros-args -p scenario:=FILE.")
-        self.mission = load_mission(scenario)
-        self.simulated = self.setting("simulated", False)
+        self.simulated = self.setting("simulated", name == "simulator")
+        self.mission = load_mission(scenario, self.simulated)
         self.period = self.mission.scenario.control.period
         self.speed = self.mission.scenario.simulation.speed if self.simulated else 1.0
         self.swarm_clock = SwarmClock(self.period)

@@ -34,18 +34,22 @@ AIRBORNE_ABOVE = 0.3  # m; a drone that starts lower stands on the ground
 _START_SPACING = 1.5  # safe distances between robots that are placed by count
 
 
-def load_mission(scenario: str | Path) -> "Mission":
-    """Reads a scenario file, or a shipped scenario by name. `Mission.validate` checks the rest."""
+def load_mission(scenario: str | Path, simulated: bool = False) -> "Mission":
+    """Reads a scenario file, or a shipped scenario by name. `Mission.validate` checks the rest.
+
+    `simulated` robots keep their platform's model and limits, but are wired for a simulator.
+    """
     path = find_scenario(scenario)
-    return Mission(parse(Scenario, read_yaml(path), path), path)
+    return Mission(parse(Scenario, read_yaml(path), path), path, simulated)
 
 
 class Mission:
     """Each part is worked out on first use, so that a controller need not read the target."""
 
-    def __init__(self, scenario: Scenario, path: Path) -> None:
+    def __init__(self, scenario: Scenario, path: Path, simulated: bool = False) -> None:
         self.scenario = scenario
         self.path = path
+        self.simulated = simulated
         self._roadmaps: dict[float, Roadmap] = {}
 
     def validate(self, simulated: bool = True) -> "Mission":
@@ -84,6 +88,11 @@ class Mission:
 
     @cached_property
     def robots(self) -> tuple[Robot, ...]:
+        real = self._real_robots
+        return tuple(robot.for_simulator() for robot in real) if self.simulated else real
+
+    @cached_property
+    def _real_robots(self) -> tuple[Robot, ...]:
         usual = "unicycle" if self.dimensions == 2 else "multirotor"
         unplaced = [
             Robot(name="", **{"model": usual, **MODEL_DEFAULTS[own.get("model", usual)], **own})
@@ -196,7 +205,7 @@ class Mission:
             for stage in scenario.stages
         ]
         data["target"] = stages if isinstance(scenario.target, list) else stages[0]
-        settings = [robot.settings() for robot in self.robots]
+        settings = [robot.settings() for robot in self._real_robots]
         shared = settings[0] if all(own == settings[0] for own in settings) else {}
         data["robots"] = {
             **shared,

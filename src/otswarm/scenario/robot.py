@@ -1,7 +1,7 @@
 """One robot, with every setting resolved."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from otswarm.arrays import ZERO, Vector
@@ -48,6 +48,16 @@ class Robot:
     @property
     def wheeled(self) -> bool:
         return self.model in WHEELED
+
+    def for_simulator(self) -> "Robot":
+        """The same body, with Odometry in the frame `world` or `start`, and a body-frame Twist or
+        TwistStamped. Wiring that is like that already is kept."""
+        robot, plain = self, known_platforms()[self.platform].takes_twists
+        if not plain:
+            robot = replace(robot, command="twist", command_topic="cmd_vel")
+        if not plain or self.pose != "odometry" or self.odometry_frame not in ("world", "start"):
+            robot = replace(robot, pose="odometry", pose_topic="odom", odometry_frame="world")
+        return robot
 
     def settings(self) -> dict[str, Any]:
         """The scenario keys that give this robot, without those that it has no value for."""
