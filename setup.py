@@ -51,7 +51,7 @@ setup(
         "rich>=13",
         "scikit-learn>=1.4",
         "scipy>=1.11",
-        "shapely>=2",
+        "shapely>=2.1",
         "transforms3d>=0.4.2",
         "trimesh>=4",
         "typer>=0.12",

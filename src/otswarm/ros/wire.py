@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from std_msgs.msg import Float64MultiArray, String
 
-from otswarm.arrays import Bools, Floats
+from otswarm.arrays import ZERO, Bools, Floats
 from otswarm.safety.filter import Neighbour
 from otswarm.swarm.neighbours import Surroundings
 from otswarm.swarm.orders import Orders, Status
@@ -32,15 +32,16 @@ def pack_json(data: Any) -> String:
 
 
 def pack_surroundings(surroundings: Surroundings, stamp: float) -> Float64MultiArray:
-    values = chain((stamp, surroundings.clear_range), *surroundings.neighbours)
+    neighbours, clear_range, seen_at, seen = surroundings
+    values = chain((stamp, clear_range, seen), seen_at or ZERO, *neighbours)
     return Float64MultiArray(data=array("d", values))
 
 
 def unpack_surroundings(message: Float64MultiArray) -> tuple[Surroundings, float]:
     """Also returns the stamp, in seconds of ROS time."""
-    stamp, clear_range, *values = message.data
+    stamp, clear_range, seen, x, y, z, *values = message.data
     rows = zip(*[iter(values)] * _NEIGHBOUR_WIDTH, strict=True)
-    return Surroundings(list(map(Neighbour._make, rows)), clear_range), stamp
+    return Surroundings(list(map(Neighbour._make, rows)), clear_range, (x, y, z), seen > 0), stamp
 
 
 def pack_fleet(time: float, snapshot: Snapshot) -> Float64MultiArray:

@@ -51,22 +51,30 @@ class Body:
 
 
 def neighbour_limits(
-    body: Body, position: Vector, neighbours: Sequence[Neighbour], age: float
+    body: Body, position: Vector, seen_at: Vector, neighbours: Sequence[Neighbour], age: float
 ) -> list[HalfSpace]:
-    """One half-space for each neighbour in range. Each of the two robots may use half the gap."""
+    """One half-space for each neighbour in range. Each of the two robots may use half the gap.
+
+    `seen_at` is where this robot was when the neighbours were seen. The plane between two robots
+    is drawn from there, so both draw the same one; from their newer positions, two robots
+    driving abreast would each see the other behind it, and edge together.
+    """
     spaces = []
+    (x, y, z), squash = seen_at, 1 / body.downwash**2
+    since_x, since_y, since_z = position[0] - x, position[1] - y, position[2] - z
     for other in neighbours:
-        dx, dy = other.x - position[0], other.y - position[1]
-        dz = (other.z - position[2]) / body.downwash
-        distance = math.sqrt(dx * dx + dy * dy + dz * dz)
-        room = (distance - body.radius - other.radius - body.margin) / 2
-        dz /= body.downwash  # the gradient of the squashed distance
-        length = math.sqrt(dx * dx + dy * dy + dz * dz)
-        if length < 1e-9:
+        dx, dy, dz = other.x - x, other.y - y, other.z - z
+        distance = math.sqrt(dx * dx + dy * dy + squash * dz * dz)
+        if distance < 1e-9:
             return _standstill()
-        limit = body.approach_limit(room * distance / length, age + other.age)
+        dz *= squash  # the gradient of the squashed distance
+        length = math.sqrt(dx * dx + dy * dy + dz * dz)
+        nx, ny, nz = dx / length, dy / length, dz / length
+        gap = (distance - body.radius - other.radius - body.margin) * distance / length
+        gap -= nx * since_x + ny * since_y + nz * since_z
+        limit = body.approach_limit(gap / 2, age + other.age)
         if limit < body.max_speed:
-            spaces.append((dx / length, dy / length, dz / length, limit))
+            spaces.append((nx, ny, nz, limit))
     return spaces
 
 

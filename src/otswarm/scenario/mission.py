@@ -158,8 +158,9 @@ class Mission:
 
     @property
     def notes(self) -> list[str]:
-        """What was assumed about the targets, and what was left out of them."""
-        return [
+        """What was assumed about the map and the targets, and what was left out of them."""
+        walls = self.workspace.obstacles
+        return [f"map: {note}" for note in (walls.notes if walls else ())] + [
             f"{self._stage_key(index)}: {note}"
             for index, target in enumerate(self.targets)
             for note in target.notes

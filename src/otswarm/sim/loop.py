@@ -108,13 +108,13 @@ class Simulation:
             return
         cycle = planner.plan(request)
         self.coordinator.accept(cycle)
-        self._send_goals(cycle)
+        self.send_goals(cycle)
         record, broken = self._journal.turn(cycle)
         for event in broken:
             self._on_event(event)
         if record:
             self._on_cycle(record)
 
-    def _send_goals(self, cycle: Cycle) -> None:
+    def send_goals(self, cycle: Cycle) -> None:
         for index, goal in zip(cycle.members, cycle.goals, strict=True):
             self.pilots[index].set_goal(as_vector(goal), cycle.time)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
-from otswarm.arrays import Floats
+from otswarm.arrays import Bools, Floats, Vector
 from otswarm.safety.filter import Body, Neighbour
 from otswarm.safety.spacing import squashed
 from otswarm.scenario import Mission, Robot
@@ -18,6 +18,8 @@ _MOST_NEIGHBOURS = {2: 12, 3: 20}
 class Surroundings(NamedTuple):
     neighbours: list[Neighbour]
     clear_range: float = math.inf  # m; every body that is not listed is farther than this
+    seen_at: Vector | None = None  # where the robot itself was at that moment
+    seen: bool = True  # if not, the list is about a place that the robot may have left
 
 
 def body_of(mission: Mission, robot: Robot) -> Body:
@@ -42,8 +44,10 @@ class NeighbourFinder:
             body.radius + body.margin + 2 * body.reach(pose_timeout(mission)) for body in bodies
         )
 
-    def find(self, positions: Floats, radii: Floats, ages: Floats) -> list[Surroundings]:
-        """One for each robot, from (M, 3) positions, (M,) radii and (M,) ages."""
+    def find(
+        self, positions: Floats, radii: Floats, ages: Floats, seen: Bools
+    ) -> list[Surroundings]:
+        """One for each robot, from (M, 3) positions, and (M,) radii, ages and whether each is seen."""
         if not self._has_bodies:
             return [Surroundings([])] * len(positions)
         widest = float(radii.max())
@@ -55,6 +59,11 @@ class NeighbourFinder:
         everyone = [Neighbour(*row) for row in np.column_stack([positions, radii, ages]).tolist()]
         count = len(everyone)
         return [
-            Surroundings([everyone[j] for j in row if j != index and j < count], clear[index])
+            Surroundings(
+                [everyone[j] for j in row if j != index and j < count],
+                clear[index],
+                everyone[index][:3],
+                bool(seen[index]),
+            )
             for index, row in enumerate(nearest[:, :-1].tolist())
         ]

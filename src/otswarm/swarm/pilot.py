@@ -127,7 +127,9 @@ class Pilot:
         if around.clear_range < math.inf:
             room = (around.clear_range - body.radius - body.margin) / 2
             speed = min(speed, body.approach_limit(max(room, body.margin / 2), age))
-        spaces = neighbour_limits(body, position, around.neighbours, age)
+        spaces = neighbour_limits(
+            body, position, around.seen_at or position, around.neighbours, age
+        )
         return spaces + wall_limits(body, position, self._workspace, self.tracker.age(now)), speed
 
     def _land(self, now: float, pose: Pose | None, flight: Flight) -> Command:
@@ -144,7 +146,7 @@ class Pilot:
         # The others are landing blind too, from where they were last seen. So this drone first
         # steps out from above or below them, and only then goes down.
         level = [other._replace(z=z) for other in self._surroundings.neighbours]
-        spaces = neighbour_limits(self._body, position, level, 0.0)
+        spaces = neighbour_limits(self._body, position, position, level, 0.0)
         crowded = any(limit < -0.01 for *_, limit in spaces)
         spaces += wall_limits(self._body, position, self._workspace, 0.0)
         aim = Aim(position, 1, flight.climb_speed, (0.0, 0.0, down[2] / 5) if crowded else down)
@@ -156,11 +158,14 @@ class Pilot:
         return "its pose is inside a wall, or outside the map or the geofence"
 
     def _is_cut_off(self, now: float) -> bool:
-        return now - self._heard >= _STOP_AFTER_TIMEOUTS * self._timeout
+        stale = now - self._heard >= _STOP_AFTER_TIMEOUTS * self._timeout
+        return stale or not self._surroundings.seen
 
     def _reason_to_wait(self, now: float) -> str | None:
         if self.orders and self.orders.stopped:
             return _STOPPED
+        if not self._surroundings.seen:
+            return "holding: the assigner does not have this robot's pose"
         if self.orders is None or self._is_cut_off(now):
             return _NO_ASSIGNER
         return "its goal holds NaN or infinity" if self._bad_goal else None

@@ -84,5 +84,5 @@ class Roster:
 
     def surroundings(self, snapshot: Snapshot, now: float) -> dict[int, Surroundings]:
         """For each robot whose controller has reported, and so has passed on any stop it knows."""
-        found = self.finder.find(snapshot.positions, snapshot.radii, snapshot.ages)
+        found = self.finder.find(snapshot.positions, snapshot.radii, snapshot.ages, snapshot.seen)
         return {index: near for index, near in enumerate(found) if self.status(index, now)}
