@@ -18,7 +18,8 @@ ROS_JAZZY = [
     "ros-jazzy-rosgraph-msgs==2.0.3",
     "numpy==1.26.4",
 ]
-NODES = ["assigner", "controller", "monitor", "simulator"]
+NODES = ["assigner", "controller", "monitor", "simulator", "watchdog"]
+REQUIREMENTS = Path(__file__).resolve().with_name("requirements.txt").read_text().splitlines()
 
 
 def files_in(folder: str) -> list[str]:
@@ -36,26 +37,12 @@ setup(
     package_data={"": ["py.typed", "*.html", "*.js", "*.css", "*.xml"]},
     data_files=[
         ("share/ament_index/resource_index/packages", ["resource/otswarm"]),
+        ("share/otswarm", ["package.xml"]),
+        ("share/otswarm/hook", ["resource/executables.dsv"]),
         ("share/otswarm/config", files_in("config")),
         ("share/otswarm/launch", files_in("launch")),
     ],
-    install_requires=[
-        "casadi>=3.6.7",
-        "matplotlib>=3.6",
-        "numba>=0.60",
-        "numpy>=1.26",
-        "pillow>=10.1",
-        "pot>=0.9.3",
-        "pydantic>=2.7",
-        "pyyaml>=6",
-        "rich>=13",
-        "scikit-learn>=1.4",
-        "scipy>=1.11",
-        "shapely>=2.1",
-        "transforms3d>=0.4.2",
-        "trimesh>=4",
-        "typer>=0.12",
-    ],
+    install_requires=[line for line in REQUIREMENTS if not line.startswith("#")],
     extras_require={
         "ros": ROS_KILTED,
         "ros-jazzy": ROS_JAZZY,
@@ -66,6 +53,7 @@ setup(
     entry_points={
         "console_scripts": [
             "otswarm = otswarm.cli.main:main",
+            "otswarm_plan = otswarm.cli.prepare:main",
             *(f"otswarm_{role} = otswarm.ros.{role}:main" for role in NODES),
         ]
     },

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from otswarm.ros.graph import MOST_LIVE_ROBOTS, processes_for
 from otswarm.scenario import Mission, Robot
+from otswarm.sim.gazebo import check_suitable
 
 
 def describe(mission: Mission, sim: str) -> str:
@@ -37,7 +38,8 @@ def describe(mission: Mission, sim: str) -> str:
     else:
         names = [process.name for process in processes_for(mission, sim, Path())]
         rows.append(("processes", ", ".join(names)))
-    rows += [("warning", note) for note in mission.notes]
+    notes = mission.notes + (check_suitable(mission) if sim == "gazebo" else [])
+    rows += [("warning", note) for note in notes]
     return "\n".join([f"{mission.path} is valid.", *(f"  {key:<11}{text}" for key, text in rows)])
 
 

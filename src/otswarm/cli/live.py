@@ -10,6 +10,10 @@ import typer
 
 from otswarm.cli.options import Namespace, Out, ScenarioName
 
+UseSimTime = Annotated[
+    bool, typer.Option("--use-sim-time", help="Follow the /clock of a simulator of your own.")
+]
+
 
 def run(
     scenario: ScenarioName,
@@ -24,19 +28,24 @@ def run(
     lan: Annotated[
         bool, typer.Option("--lan", help="Let other machines see a simulated swarm.")
     ] = False,
+    gui: Annotated[
+        bool | None, typer.Option(help="Open Gazebo's window. Left out: if there is a display.")
+    ] = None,
+    rviz: Annotated[bool, typer.Option("--rviz", help="Open RViz.")] = False,
+    use_sim_time: UseSimTime = False,
 ) -> None:
     """Run the live ROS 2 graph."""
-    from otswarm.cli.prepare import prepare
+    from otswarm.cli.prepare import plan_swarm
     from otswarm.report.recording import redraw_if_unfinished
-    from otswarm.ros.graph import confined, processes_for
+    from otswarm.ros.process import confined
     from otswarm.ros.supervisor import Supervisor, require_ros
 
     require_ros()
-    mission, folder = prepare(scenario, out, simulated=sim != "none")
     environment = dict(os.environ) if lan or sim == "none" else confined(os.environ)
     with tempfile.TemporaryDirectory(prefix="otswarm-") as scratch:
-        mission = mission.frozen_in(Path(scratch))
-        processes = processes_for(mission, sim, folder, namespace, controllers)
+        mission, folder, processes = plan_swarm(
+            Path(scratch), scenario, sim, out, namespace, controllers, gui, rviz, use_sim_time
+        )
         print(f"Starting {len(mission.robots)} robots. Ctrl-C stops them.", flush=True)
         status = Supervisor(processes, namespace, environment).run()
     if outcome := redraw_if_unfinished(folder):
@@ -48,6 +57,7 @@ def robot(
     scenario: ScenarioName,
     name: Annotated[str, typer.Argument(help="The robot's name in the scenario.")],
     namespace: Namespace = "",
+    use_sim_time: UseSimTime = False,
 ) -> None:
     """Run one robot's controller, on its own computer."""
     from otswarm.ros.graph import onboard_process
@@ -55,7 +65,7 @@ def robot(
     from otswarm.scenario import load_mission
 
     require_ros()
-    process = onboard_process(load_mission(scenario), name)
+    process = onboard_process(load_mission(scenario), name, use_sim_time)
     raise typer.Exit(Supervisor([process], namespace, os.environ).run())
 
 

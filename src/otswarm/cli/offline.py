@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from otswarm.cli.options import Out, ScenarioName
+from otswarm.cli.options import Namespace, Out, ScenarioName
 
 
 def init(
@@ -35,7 +35,7 @@ def check(
     from otswarm.cli.describe import describe
     from otswarm.scenario import load_mission
 
-    mission = load_mission(scenario).validate(simulated=sim != "none")
+    mission = load_mission(scenario, sim != "none").validate(simulated=sim != "none")
     print(describe(mission, sim))
     if plot:
         import numpy as np
@@ -81,6 +81,22 @@ def simulate(scenario: ScenarioName, out: Out = None) -> None:
         raise typer.Exit(1)
 
 
+def export_gazebo(
+    scenario: ScenarioName,
+    out: Annotated[Path, typer.Option(help="The folder for world.sdf and bridge.yaml.")],
+    namespace: Namespace = "",
+) -> None:
+    """Write a scenario's Gazebo world and its ros_gz_bridge configuration."""
+    from otswarm.cli.prepare import warn
+    from otswarm.ros.process import absolute_namespace
+    from otswarm.scenario import load_mission
+    from otswarm.sim.gazebo import BRIDGE_FILE, WORLD_FILE, export
+
+    mission = load_mission(scenario, simulated=True).validate()
+    warn(mission.notes + export(mission, out, absolute_namespace(namespace)))
+    print(f"Wrote {out / WORLD_FILE} and {out / BRIDGE_FILE}.")
+
+
 def report(
     directory: Annotated[Path, typer.Argument(help="A run folder.")],
     gif: Annotated[Path | None, typer.Option(help="Also write the replay to this GIF.")] = None,
@@ -95,4 +111,4 @@ def report(
         print(f"Animation: {write_gif(directory, gif)}")
 
 
-COMMANDS: tuple[Callable[..., None], ...] = (init, check, simulate, report)
+COMMANDS: tuple[Callable[..., None], ...] = (init, check, simulate, export_gazebo, report)

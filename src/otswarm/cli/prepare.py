@@ -1,20 +1,107 @@
-"""What happens before any run starts."""
+"""What happens before any run starts, for the commands and for `ros2 launch` alike."""
 
+import json
+import os
 import sys
+from collections.abc import Iterable
+from dataclasses import asdict
 from pathlib import Path
+from typing import NamedTuple
 
+from otswarm.errors import OtswarmError
 from otswarm.report.folder import check_unused, fresh_directory
+from otswarm.ros import graph
+from otswarm.ros.process import Process, absolute_namespace
 from otswarm.scenario import Mission, load_mission
 from otswarm.transport import warm_up
 
 
+class Plan(NamedTuple):
+    mission: Mission
+    out: Path  # the run folder
+    processes: list[Process]
+
+
 def prepare(scenario: str, out: Path | None, simulated: bool) -> tuple[Mission, Path]:
     """The validated mission and its unused run folder, with the solver compiled."""
+    mission, folder = _check(scenario, out, simulated)
+    _load_solver()
+    return mission, folder
+
+
+def plan_swarm(
+    scratch: Path,
+    scenario: str,
+    sim: str,
+    out: Path | str | None,
+    namespace: str,
+    controllers: bool,
+    gui: bool | None,
+    rviz: bool | None,
+    use_sim_time: bool,
+) -> Plan:
+    """Writes what the processes read into `scratch`. None opens a window where that can be done."""
+    mission, folder = _check(scenario, Path(out).expanduser() if out else None, sim != "none")
+    display = bool(os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"))
+    if rviz is None:
+        rviz = display and graph.find_program("rviz2") is not None
+    if sim == "gazebo":
+        from otswarm.sim.gazebo import export
+
+        warn(export(mission, scratch, absolute_namespace(namespace)))
+    if rviz:
+        from otswarm.ros.rviz import write_configuration
+
+        write_configuration(mission, scratch)
+    # A folder of its own, since the scenario's name could be that of another file here.
+    (scratch / "scenario").mkdir()
+    wanted = graph.processes_for(
+        mission.frozen_in(scratch / "scenario"),
+        sim,
+        folder,
+        namespace,
+        controllers,
+        scratch=scratch,
+        gui=display if gui is None else gui,
+        rviz=rviz,
+        use_sim_time=use_sim_time,
+    )
+    processes = list(map(graph.located, wanted))
+    _load_solver()
+    return Plan(mission, folder, processes)
+
+
+def warn(notes: Iterable[str]) -> None:
+    for note in notes:
+        print(f"warning: {note}", file=sys.stderr)
+
+
+def main() -> None:
+    """otswarm_plan REQUEST FOLDER: answers a launch file's arguments in FOLDER/plan.json."""
+    request, scratch = json.loads(sys.argv[1]), Path(sys.argv[2])
+    try:
+        if "name" in request:
+            mission = load_mission(request["scenario"])
+            processes = [graph.onboard_process(mission, request["name"], request["use_sim_time"])]
+        else:
+            processes = plan_swarm(scratch, **request).processes
+        graph.write_parameters(processes, scratch)
+        answer: dict[str, object] = {"processes": list(map(asdict, processes))}
+    except OtswarmError as error:
+        answer = {"error": str(error)}
+    except KeyboardInterrupt:
+        answer = {"error": "interrupted before any process started"}
+    (scratch / "plan.json").write_text(json.dumps(answer), encoding="utf-8")
+
+
+def _check(scenario: str, out: Path | None, simulated: bool) -> tuple[Mission, Path]:
     mission = load_mission(scenario, simulated).validate(simulated)
     folder = out or fresh_directory(mission.path.stem)
     check_unused(folder)
-    for note in mission.notes:
-        print(f"warning: {note}", file=sys.stderr)
+    warn(mission.notes)
+    return mission, folder
+
+
+def _load_solver() -> None:
     print("Loading the solver (the first time, this compiles it)...", flush=True)
     warm_up()
-    return mission, folder

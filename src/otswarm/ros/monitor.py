@@ -15,6 +15,7 @@ from otswarm.report.folder import fresh_directory
 from otswarm.report.recording import finish_run, start_run
 from otswarm.ros import topics, wire
 from otswarm.ros.clouds import cloud_of
+from otswarm.ros.display import Display
 from otswarm.ros.node import SwarmNode, diagnostic, run_node
 from otswarm.ros.summary import unpack_cycle
 from otswarm.swarm.journal import Journal
@@ -43,6 +44,8 @@ class MonitorNode(SwarmNode):
         self._shift = 0.0  # a restarted assigner counts from zero again
         self._ends_at = math.inf
         self._reported = 0.0
+        self._display = Display(self)
+        self._picture = self._display.picture
 
         self._psi, self._w2, self._rho = (
             self.create_publisher(Float64, topic, topics.latched())
@@ -63,6 +66,7 @@ class MonitorNode(SwarmNode):
         if self._orders and wall - self._reported > 0.5:
             self._reported = wall
             self._reports.publish(wire.pack_report(self._orders, {}))
+        self._display.poll()
         if self.leaving:
             self._ends_at = min(self._ends_at, wall + _LINGER)
         self.done = wall >= self._ends_at and not self._measuring
@@ -104,12 +108,14 @@ class MonitorNode(SwarmNode):
         ]
         positions = fleet.positions[fleet.seen, : self.mission.dimensions]
         self._writer.write_positions(self._time[0], names, positions)
+        self._picture.see(fleet)
 
     def _on_cycle(self, message: String) -> None:
         cycle = unpack_cycle(message, self.mission, self._target)
         if cycle.stage is None and cycle.target is not self._target:
             self._copy.publish(cloud_of(cycle.target))
         self._target = cycle.target
+        self._picture.assign(cycle)
         cycle = replace(cycle, time=self._shifted(cycle.time))
         self._measuring.append(self._worker.submit(self._journal.turn, cycle))
         if not len(cycle.members):
@@ -121,6 +127,7 @@ class MonitorNode(SwarmNode):
 
     def _on_orders(self, message: String) -> None:
         self._orders = wire.unpack_orders(message).after(self._orders)
+        self._picture.on_duty = self._orders.cycle > 0 and not self._orders.land
 
     def _shifted(self, moment: float) -> float:
         return round(moment + self._shift, 4)
@@ -132,7 +139,7 @@ class MonitorNode(SwarmNode):
             self._rho.publish(Float64(data=closed.rho))
         if record is None:
             return
-        self._record = record
+        self._record = self._picture.record = record
         self._psi.publish(Float64(data=float(record.psi)))
         if record.w2_exact:
             self._w2.publish(Float64(data=float(record.w2)))
