@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 TWIST_DRIVER = "otswarm.ros.drivers.twist:TwistDriver"
+TWISTS = {"twist": "geometry_msgs/msg/Twist", "twist_stamped": "geometry_msgs/msg/TwistStamped"}
 
 
 @dataclass(frozen=True)
@@ -14,6 +15,10 @@ class Platform:
     name: str
     settings: Mapping[str, Any] = field(default_factory=dict)
     driver: str = TWIST_DRIVER  # imported only when it is used
+    commands: Mapping[str, str] = field(default_factory=TWISTS.copy)  # `command` to its ROS type
+    package: str | None = None  # the message package that the driver imports
+    services: tuple[str, ...] = ()  # those that the driver calls, beside the command topic
+    least_rate: float = 0.0  # Hz; at a lower control rate the robot's watchdog would fire
 
     @property
     def takes_twists(self) -> bool:

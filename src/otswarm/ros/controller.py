@@ -116,18 +116,21 @@ class ControllersNode(SwarmNode):
         ]
 
     def close(self) -> None:
+        for controller in self._controllers:
+            if controller.pilot.flight:
+                controller.pilot.flight.abandon()
         for _ in range(_FAREWELL_ZEROS):
             for controller in self._controllers:
                 controller.driver.send(HOLD, self.get_clock().now())
             time.sleep(0.05)
 
     def _leave(self, wall: float) -> None:
-        """Real drones are landed first, since silence would drop them."""
+        """Real drones are landed first, since silence would drop them, and Nav2 is halted."""
         if self._leave_by is None:
             self._leave_by = wall + _LONGEST_LANDING
             self._pass_on(self._orders or Orders())
-        aloft = any(status.airborne for status in self._statuses().values())
-        self.done = self.simulated or not aloft or wall > self._leave_by
+        busy = any(controller.driver.busy for controller in self._controllers)
+        self.done = self.simulated or not busy or wall > self._leave_by
 
     def _on_orders(self, message: String) -> None:
         before, self._orders = self._orders, wire.unpack_orders(message).after(self._orders)

@@ -1,13 +1,16 @@
-"""Listens to a robot's pose."""
+"""Listens to a robot's pose, from whichever source its `pose` key names."""
 
 from collections.abc import Callable
 
 from builtin_interfaces.msg import Time
+from geometry_msgs.msg import Pose, PoseStamped, PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
 
 from otswarm.ros import topics
+from otswarm.ros.packages import require_pose_package
 from otswarm.scenario import Robot
+from otswarm.swarm.localiser import Localiser
 from otswarm.swarm.pose import Observation
 
 
@@ -27,20 +30,56 @@ def subscribe_pose(
     on_report: Callable[[Observation], None],
 ) -> None:
     """`name_topic` is `topics.own` for a node in the robot's namespace, else `topics.of`."""
-    node.create_subscription(
-        Odometry,
-        name_topic(robot, robot.pose_topic),
-        lambda message: on_report(_from_odometry(message)),
-        topics.NEWEST,
+    topic = name_topic(robot, robot.pose_topic)
+    qos = topics.COMMANDS if robot.pose_qos == "reliable" else topics.NEWEST
+    if robot.pose == "tf":
+        require_pose_package(robot)
+        from otswarm.ros.transforms import follow_frame
+
+        follow_frame(node, topic, robot, on_report)
+    elif robot.pose == "amcl":
+        localiser = Localiser()
+
+        def on_fix(message: PoseWithCovarianceStamped) -> None:
+            spread = message.pose.covariance
+            localiser.fix(_from_estimate(message), max(spread[0], spread[7]))
+
+        def on_odometry(message: Odometry) -> None:
+            if report := localiser.follow(_from_odometry(message)):
+                on_report(report)
+
+        # AMCL says nothing while the robot stands, so its last word is asked for too.
+        for fix_qos in (topics.latched(), qos):
+            node.create_subscription(PoseWithCovarianceStamped, topic, on_fix, fix_qos)
+        odometry = name_topic(robot, robot.odometry_topic or "odom")
+        node.create_subscription(Odometry, odometry, on_odometry, qos)
+    else:
+        kind, convert = _STREAMS[robot.pose]
+        node.create_subscription(kind, topic, lambda message: on_report(convert(message)), qos)
+
+
+def _from_pose(pose: Pose, stamp: Time, twist: tuple[float, ...] | None = None) -> Observation:
+    position, turn = pose.position, pose.orientation
+    return Observation(
+        (position.x, position.y, position.z),
+        (turn.w, turn.x, turn.y, turn.z),
+        twist,
+        seconds_of(stamp),
     )
 
 
 def _from_odometry(message: Odometry) -> Observation:
-    pose, twist = message.pose.pose, message.twist.twist
-    position, turn, linear, angular = pose.position, pose.orientation, twist.linear, twist.angular
-    return Observation(
-        (position.x, position.y, position.z),
-        (turn.w, turn.x, turn.y, turn.z),
-        (linear.x, linear.y, linear.z, angular.x, angular.y, angular.z),
-        seconds_of(message.header.stamp),
-    )
+    linear, angular = message.twist.twist.linear, message.twist.twist.angular
+    twist = (linear.x, linear.y, linear.z, angular.x, angular.y, angular.z)
+    return _from_pose(message.pose.pose, message.header.stamp, twist)
+
+
+def _from_estimate(message: PoseWithCovarianceStamped) -> Observation:
+    return _from_pose(message.pose.pose, message.header.stamp)
+
+
+_STREAMS: dict[str, tuple[type, Callable[..., Observation]]] = {
+    "odometry": (Odometry, _from_odometry),
+    "pose_stamped": (PoseStamped, lambda message: _from_pose(message.pose, message.header.stamp)),
+    "pose_with_covariance": (PoseWithCovarianceStamped, _from_estimate),
+}

@@ -24,7 +24,7 @@ from otswarm.safety.roadmap import Roadmap
 from otswarm.safety.workspace import Workspace
 from otswarm.scenario import dynamics, starts
 from otswarm.scenario.reach import reachable_part
-from otswarm.scenario.robot import MODEL_DEFAULTS, WHEELED, Robot, chosen_settings
+from otswarm.scenario.robot import MODEL_DEFAULTS, WHEELED, Robot, check_wiring, chosen_settings
 from otswarm.scenario.schema import RobotSettings, Scenario, Start
 from otswarm.scenario.shipped import find_scenario
 from otswarm.targets import Target, load_target
@@ -114,6 +114,8 @@ class Mission:
             raise InputError(
                 f"{self.path}: robots.start: {times} robots are named '{name}'. Rename one."
             )
+        with self._naming("robots"):
+            check_wiring(robots, self.scenario.control.rate)
         return tuple(robots)
 
     @cached_property

@@ -1,10 +1,12 @@
 """One robot, with every setting resolved."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 from otswarm.arrays import ZERO, Vector
+from otswarm.errors import InputError
 from otswarm.platforms import known_platforms
 from otswarm.scenario.schema import RobotSettings
 
@@ -18,6 +20,15 @@ MODEL_DEFAULTS: dict[str, dict[str, Any]] = {
     "double_integrator": {"max_speed": 1.0, "max_acceleration": 1.0},
     "lti": {},
 }
+POSE_DEFAULTS: dict[str, dict[str, Any]] = {
+    "odometry": {"pose_topic": "odom"},
+    "pose_stamped": {"pose_topic": "pose"},
+    "pose_with_covariance": {"pose_topic": "pose"},
+    "amcl": {"pose_topic": "amcl_pose", "odometry_topic": "odom"},
+    "tf": {"pose_topic": "/tf", "base_frame": "{name}/base_link"},
+}
+# These describe one source of poses, and so do not carry over to another.
+_POSE_KEYS = ("pose", "pose_topic", "pose_qos", "odometry_topic", "odometry_frame", "base_frame")
 
 
 @dataclass(frozen=True)
@@ -37,9 +48,16 @@ class Robot:
     lag: float = 0.0
     command: str = "twist"
     command_topic: str = "cmd_vel"
+    command_qos: str | None = None
+    command_step: float | None = None
+    goal_tolerance: float | None = None
     pose: str = "odometry"
     pose_topic: str = "odom"
+    pose_qos: str | None = None
+    odometry_topic: str | None = None
     odometry_frame: str = "world"
+    map_frame: str | None = None
+    base_frame: str | None = None
 
     @property
     def flies(self) -> bool:
@@ -49,15 +67,49 @@ class Robot:
     def wheeled(self) -> bool:
         return self.model in WHEELED
 
+    @property
+    def navigates(self) -> bool:
+        """Whether it is sent goals, and finds its own way to them."""
+        return self.command == "goal"
+
+    @property
+    def frame_yaw(self) -> float:
+        """The direction, in the map, of the x axis of the frame that the robot reports in."""
+        return self.yaw if self.odometry_frame == "start" else 0.0
+
+    @property
+    def tf_frames(self) -> tuple[str, str]:
+        """The names of the frame that the robot reports in, and of its body."""
+        fixed = self.map_frame or ("map" if self.odometry_frame == "world" else "odom")
+        body = self.base_frame or "base_link"
+        return fixed.replace("{name}", self.name), body.replace("{name}", self.name)
+
+    def own_axes(self, vector: Vector) -> Vector:
+        """A map-frame velocity, along the axes that the robot reports in."""
+        cos, sin = math.cos(self.frame_yaw), math.sin(self.frame_yaw)
+        return (cos * vector[0] + sin * vector[1], cos * vector[1] - sin * vector[0], vector[2])
+
+    def own_place(self, point: Vector) -> Vector:
+        """A map-frame point, in the frame that the robot reports in."""
+        x, y, z = ZERO if self.odometry_frame == "world" else self.start
+        return self.own_axes((point[0] - x, point[1] - y, point[2] - z))
+
+    def beside_commands(self, name: str) -> str:
+        """One of the platform's other topics or services. They move with `command_topic`."""
+        usual = known_platforms()[self.platform].settings.get("command_topic", "cmd_vel")
+        # The first part of a longer name is a namespace, such as mavros.
+        parts = max(usual.count("/"), 1)
+        return "/".join([*self.command_topic.split("/")[:-parts], name])
+
     def for_simulator(self) -> "Robot":
         """The same body, with Odometry in the frame `world` or `start`, and a body-frame Twist or
         TwistStamped. Wiring that is like that already is kept."""
         robot, plain = self, known_platforms()[self.platform].takes_twists
         if not plain:
-            robot = replace(robot, command="twist", command_topic="cmd_vel")
+            robot = replace(robot, command="twist", command_topic="cmd_vel", command_qos=None)
         if not plain or self.pose != "odometry" or self.odometry_frame not in ("world", "start"):
             robot = replace(robot, pose="odometry", pose_topic="odom", odometry_frame="world")
-        return robot
+        return replace(robot, command_step=None)
 
     def settings(self) -> dict[str, Any]:
         """The scenario keys that give this robot, without those that it has no value for."""
@@ -70,7 +122,8 @@ class Robot:
 
 
 def chosen_settings(fleet: RobotSettings, own: RobotSettings) -> dict[str, Any]:
-    """A robot's own keys override its own platform, then the fleet's keys, then its platform."""
+    """A robot's own keys override its own platform, then the fleet's keys, then its platform.
+    But a `pose` that the fleet names, such as motion capture, overrides every platform's."""
     shared, mine = (
         {
             key: value
@@ -80,4 +133,47 @@ def chosen_settings(fleet: RobotSettings, own: RobotSettings) -> dict[str, Any]:
         for section in (fleet, own)
     )
     platform = known_platforms()[own.platform or fleet.platform or "generic"].settings
-    return {**shared, **platform, **mine} if own.platform else {**platform, **shared, **mine}
+    located = {key: shared[key] for key in _POSE_KEYS if key in shared and "pose" in shared}
+    layers = (shared, platform, located, mine) if own.platform else (platform, shared, mine)
+    chosen: dict[str, Any] = {}
+    for layer in layers:
+        if layer.get("pose") not in (None, chosen.get("pose", "odometry")):
+            chosen = {key: value for key, value in chosen.items() if key not in _POSE_KEYS}
+        chosen |= layer
+    return POSE_DEFAULTS[chosen.get("pose", "odometry")] | chosen
+
+
+def check_wiring(robots: Sequence[Robot], rate: float) -> None:
+    """Raises InputError for settings that a robot's platform cannot work with."""
+    users: dict[str, str] = {}
+    for robot in robots:
+        platform = known_platforms()[robot.platform]
+        whose = f"{robot.name} is a {robot.platform}, which"
+        if robot.command not in platform.commands:
+            raise InputError(
+                f"{whose} cannot take command: {robot.command}. Use "
+                f"{' or '.join(platform.commands)}, or leave it out."
+            )
+        if rate < platform.least_rate:
+            raise InputError(
+                f"{whose} gives up on commands that come at {rate:g} Hz. Raise control.rate to "
+                f"{platform.least_rate:g} or more."
+            )
+        model = platform.settings.get("model", robot.model)
+        if robot.flies != (model == "multirotor"):
+            raise InputError(f"{whose} cannot be model: {robot.model}. Leave the model out.")
+        if robot.pose == "amcl" and robot.flies:
+            raise InputError(
+                f"{robot.name} flies, and pose: amcl has no height. Use pose_with_covariance."
+            )
+        source = robot.base_frame if robot.pose == "tf" else None
+        for key, topic in (
+            ("command_topic", robot.command_topic),
+            ("base_frame" if source else "pose_topic", f"{robot.pose_topic} {source or ''}"),
+        ):
+            shared = topic.startswith("/") and "{name}" not in topic
+            if shared and (other := users.setdefault(topic, robot.name)) != robot.name:
+                raise InputError(
+                    f"{other} and {robot.name} have the same {key}, {topic.split()[-1]}. Put "
+                    "{name} in it, or give each its own."
+                )

@@ -114,11 +114,18 @@ class RobotSettings(Section):
     max_acceleration: Positive | None = None
     max_turn_rate: Positive | None = None
     lag: Positive | None = None
-    command: Literal["twist", "twist_stamped"] | None = None
+    command: str | None = None
     command_topic: str | None = None
-    pose: Literal["odometry"] | None = None
+    command_qos: Literal["reliable", "best_effort", "transient_local"] | None = None
+    command_step: Annotated[float, Field(ge=0, le=1)] | None = None
+    goal_tolerance: Positive | None = None
+    pose: Literal["odometry", "pose_stamped", "pose_with_covariance", "amcl", "tf"] | None = None
     pose_topic: str | None = None
-    odometry_frame: Literal["world", "start"] | None = None
+    pose_qos: Literal["best_effort", "reliable"] | None = None
+    odometry_topic: str | None = None
+    odometry_frame: Literal["world", "start", "start_position"] | None = None
+    map_frame: Annotated[str, Field(min_length=1)] | None = None
+    base_frame: Annotated[str, Field(min_length=1)] | None = None
 
     @field_validator("platform")
     @classmethod
@@ -129,7 +136,16 @@ class RobotSettings(Section):
             raise ValueError(f"'{name}' is not a platform.{hint} Use one of: {', '.join(known)}.")
         return name
 
-    @field_validator("command_topic", "pose_topic")
+    @field_validator("command")
+    @classmethod
+    def _is_a_command(cls, name: str | None) -> str | None:
+        known = sorted({key for each in known_platforms().values() for key in each.commands})
+        if name is not None and name not in known:
+            hint = "".join(f" Did you mean '{near}'?" for near in get_close_matches(name, known, 1))
+            raise ValueError(f"'{name}' is not a command.{hint} Use one of: {', '.join(known)}.")
+        return name
+
+    @field_validator("command_topic", "pose_topic", "odometry_topic")
     @classmethod
     def _is_a_topic(cls, topic: str | None) -> str | None:
         pattern = f"/?{_ROS_TOKEN}(/{_ROS_TOKEN})*"

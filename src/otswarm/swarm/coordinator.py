@@ -122,8 +122,12 @@ class Coordinator:
             raise InputError("this fleet has no drones")
         if self.orders.stopped or self.orders.finished:
             raise InputError("the swarm is stopped or has finished. Call swarm/resume first.")
+        # A call that waited for the drones would launch them when nobody expects it.
+        faults = [] if self._simulated else self._grounded_by()
+        if len(faults) == len(self.mission.robots):
+            raise InputError(f"no drone is ready ({faults[0]}). Mend that, and call again.")
         self._order_takeoff()
-        self.tell("info", "taking off")
+        self.tell("info", "; ".join(["taking off", *(f"but not {why}" for why in faults[:10])]))
 
     def land(self) -> None:
         if not any(robot.flies for robot in self.mission.robots):
@@ -167,6 +171,15 @@ class Coordinator:
 
     def _change(self, **changes: Any) -> None:
         self.orders = replace(self.orders, **changes)
+
+    def _grounded_by(self) -> list[str]:
+        """Each drone that would not take off now, with the reason."""
+        reasons = []
+        for index, robot in enumerate(self.mission.robots):
+            status = self.roster.status(index, self._now) if self._now else None
+            if status is None or status.level == ERROR:
+                reasons.append(f"{robot.name}: {status.message if status else 'not heard yet'}")
+        return reasons
 
     def _order_takeoff(self) -> None:
         # The time names the call, so that a restarted assigner does not repeat an old name.

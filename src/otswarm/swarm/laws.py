@@ -27,6 +27,7 @@ class Command(NamedTuple):
     linear: Vector = ZERO
     angular: Vector = ZERO
     world: Vector = ZERO
+    goal: Vector | None = None  # in place of these, for a robot that finds its own way
 
 
 HOLD = Command()

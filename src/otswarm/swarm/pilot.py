@@ -96,10 +96,14 @@ class Pilot:
             height = pose.position[2] if pose else None
             sinking = self._last.world[2] < -0.5 * flight.climb_speed
             flight.update(now, height, self.orders or Orders(), trouble, sinking)
+            if flight.phase is Phase.TOUCHDOWN:
+                return self._land(now, None, flight)  # straight down, or it could tip over
             if flight.phase is Phase.LANDING:
                 return self._land(now, pose, flight)
         if trouble or pose is None or (flight and not flight.airborne):
             return HOLD
+        if self.robot.navigates:
+            return Command(goal=self._guidance.goal)
         spaces, speed = self._limits(now, pose.position)
         aim: Aim | None
         if flight and flight.phase is Phase.TAKEOFF:

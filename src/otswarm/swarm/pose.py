@@ -73,7 +73,8 @@ class PoseTracker:
         self._robot = robot
         self._level = mission.dimensions == 2
         self._timeout = pose_timeout(mission)
-        self._frame = axangle2mat((0, 0, 1), robot.yaw) if robot.odometry_frame == "start" else None
+        own_origin = robot.odometry_frame != "world"
+        self._frame = axangle2mat((0, 0, 1), robot.frame_yaw) if own_origin else None
         self._heard = -math.inf
         self._last_step = ZERO
         self._doubt: str | None = None
@@ -97,7 +98,7 @@ class PoseTracker:
         )
         if self._frame is not None:
             east, north, up = (self._frame @ position + self._robot.start).tolist()
-            position, yaw = (east, north, up), yaw + self._robot.yaw
+            position, yaw = (east, north, up), yaw + self._robot.frame_yaw
         if self._level:
             position = (position[0], position[1], 0.0)
         drift = ZERO

@@ -1,33 +1,56 @@
 """A base that takes body-frame Twist or TwistStamped commands."""
 
+import math
+
 from geometry_msgs.msg import Twist, TwistStamped
 from rclpy.node import Node
 from rclpy.time import Time
 
-from otswarm.ros import topics
+from otswarm.arrays import Vector
 from otswarm.ros.drivers.base import Driver
 from otswarm.swarm.laws import Command
 from otswarm.swarm.pilot import Pilot
 
 
+class Steps:
+    """For a base that cuts each value down to a multiple of `step`. What is cut off is added to
+    the next command, so the robot can creep, and never gets ahead of what was asked."""
+
+    def __init__(self, step: float) -> None:
+        self._step = step
+        self._owed = 0.0
+
+    def __call__(self, value: float) -> float:
+        wanted = value + (self._owed if value * self._owed > 0 else 0.0)
+        whole = math.trunc(round(wanted / self._step, 9))
+        self._owed = wanted - whole * self._step
+        # A hair more, since 0.29 * 100 would be cut down to 28.
+        return whole * self._step * (1 + 1e-12)
+
+
 class TwistDriver(Driver):
+    frame = "base_link"
+
     def __init__(self, node: Node, pilot: Pilot) -> None:
         super().__init__(node, pilot)
-        self._stamped = TwistStamped() if pilot.robot.command == "twist_stamped" else None
+        self._stamped = TwistStamped() if self.robot.command == "twist_stamped" else None
         self._twist = Twist()
         if self._stamped:
-            self._stamped.header.frame_id = "base_link"
+            self._stamped.header.frame_id = self.frame
             self._twist = self._stamped.twist
-        self._publisher = node.create_publisher(
-            type(self._stamped or self._twist),
-            topics.own(pilot.robot, pilot.robot.command_topic),
-            topics.COMMANDS,
-        )
+        self.publisher = self.command_publisher(type(self._stamped or self._twist))
+        step = self.robot.command_step
+        self._steps = [Steps(step) for _ in range(6)] if step else None
 
     def send(self, command: Command, stamp: Time) -> None:
+        self.publish(command.linear, command.angular, stamp)
+
+    def publish(self, velocity: Vector, turn: Vector, stamp: Time) -> None:
+        values = [*velocity, *turn]
+        if self._steps:
+            values = [cut(value) for cut, value in zip(self._steps, values, strict=True)]
         linear, angular = self._twist.linear, self._twist.angular
-        linear.x, linear.y, linear.z = command.linear
-        angular.x, angular.y, angular.z = command.angular
+        linear.x, linear.y, linear.z, angular.x, angular.y, angular.z = values
         if self._stamped:
             self._stamped.header.stamp = stamp.to_msg()
-        self._publisher.publish(self._stamped or self._twist)
+        self.publisher.publish(self._stamped or self._twist)
