@@ -11,6 +11,7 @@ from typing import NamedTuple
 from otswarm.errors import OtswarmError
 from otswarm.report.folder import check_unused, fresh_directory
 from otswarm.ros import graph
+from otswarm.ros.packages import require_packages
 from otswarm.ros.process import Process, absolute_namespace
 from otswarm.scenario import Mission, load_mission
 from otswarm.transport import warm_up
@@ -42,6 +43,8 @@ def plan_swarm(
 ) -> Plan:
     """Writes what the processes read into `scratch`. None opens a window where that can be done."""
     mission, folder = _check(scenario, Path(out).expanduser() if out else None, sim != "none")
+    if sim == "none":
+        require_packages(mission.robots, controllers)
     display = bool(os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"))
     if rviz is None:
         rviz = display and graph.find_program("rviz2") is not None
