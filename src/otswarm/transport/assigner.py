@@ -29,7 +29,7 @@ class Assigner:
         blocks: K, from 1 to M. None makes blocks of about 32 robots.
         refine: Go on to the global optimum. False is the paper's Algorithm 1.
         solver: What solves the blocks, "native" or "pot". Refinement is always native.
-        time_budget: Seconds a call, after which the cheapest feasible coupling is returned.
+        time_budget: Seconds a call, after which refinement stops. Block solves always finish.
         executor: Runs the block solves. None uses this machine's cores.
         partition: "bisection" or "kmeans".
         seed: Seeds k-means.
@@ -80,18 +80,23 @@ class Assigner:
         couplings = [] if self._previous is None else [self._previous]
         couplings += [Coupling(solution.plan, self._target, fleet.size) for solution in solutions]
         best = self._previous = min(couplings, key=lambda coupling: coupling.psi(points))
+        psi = best.psi(points)
 
         is_global = self._refine or fleet.blocks == 1
         optimal = is_global and solutions[-1].optimal
-        bound = solutions[-1].lower_bound if is_global else None
-        seconds = min(self._budget, LOWER_BOUND_SECONDS)
+        # At an optimum the dual value is the cost, and the cost has the smaller rounding error.
+        bound = psi if optimal else solutions[-1].lower_bound
+        target, seconds = self._target, min(self._budget, LOWER_BOUND_SECONDS)
 
         def lower_bound() -> float:
-            if bound is not None:
+            if is_global:
                 return bound
-            return fleet.global_solver()(points, time.monotonic() + seconds).lower_bound
+            solution = fleet.global_solver()(points, time.monotonic() + seconds)
+            if solution.optimal:
+                return Coupling(solution.plan, target, fleet.size).psi(points)
+            return solution.lower_bound
 
-        return Assignment(best, best.psi(points), optimal, lower_bound, fleet.labels)
+        return Assignment(best, psi, optimal, lower_bound, fleet.labels)
 
     def _admit(self, positions: ArrayLike) -> tuple[Fleet, Floats]:
         rows = self._target.rows_of(positions)
@@ -113,13 +118,13 @@ class Assigner:
         if not self._refine or fleet.blocks == 1:
             if self._solve_blocks is None:
                 self._solve_blocks = fleet.block_solver(self._solver, self._executor)
-            return [self._solve_blocks(points, deadline)]
+            return [self._solve_blocks(points, deadline if fleet.blocks == 1 else math.inf)]
         solutions = []
         # Refinement finds its own start. It needs the block solution only to fall back on, so
         # that is skipped unless time may run out or the caller chose how blocks are solved.
         chosen = self._solver != "native" or self._executor is not None
         if self._previous is None and (chosen or math.isfinite(deadline)):
-            solutions.append(fleet.block_solver(self._solver, self._executor)(points, deadline))
+            solutions.append(fleet.block_solver(self._solver, self._executor)(points, math.inf))
         if self._solve_globally is None:
             self._solve_globally = fleet.global_solver()
         return [*solutions, self._solve_globally(points, deadline)]

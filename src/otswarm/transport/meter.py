@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from numpy.typing import ArrayLike
 
+from otswarm.errors import SolverError
 from otswarm.transport.assignment import Coupling
 from otswarm.transport.fleet import Fleet, Solve
 from otswarm.transport.inputs import Target, checked_budget, in_space
@@ -54,4 +55,10 @@ def wasserstein(
     positions: ArrayLike, targets: ArrayLike, weights: ArrayLike | None = None
 ) -> float:
     """Exact W₂ (not squared) between (M, d) equal robots and (N, d) weighted samples."""
-    return WassersteinMeter(targets, weights).measure(positions).upper
+    interval = WassersteinMeter(targets, weights).measure(positions)
+    if not interval.exact:
+        raise SolverError(
+            f"rounding error prevents an exact W₂, which lies from {interval.lower} to "
+            f"{interval.upper}; use WassersteinMeter, which returns that interval"
+        )
+    return interval.upper

@@ -1,19 +1,144 @@
-"""Exact solves. For now POT does the work."""
+"""Exact block solves by the compiled kernels, warm-started from call to call."""
 
 import math
+import threading
+import time
+from concurrent.futures import Executor
+from typing import NamedTuple
 
 import numpy as np
 
 from otswarm.arrays import Floats, Ints
-from otswarm.transport.plan import Cloud, Plan
-from otswarm.transport.reference import PotSolver
+from otswarm.transport.chunks import run_chunks, split_blocks
+from otswarm.transport.kernels.solve import MEMORY_COLUMNS, solve_blocks
+from otswarm.transport.kernels.tree import tree_order
+from otswarm.transport.plan import Cloud, Plan, Solution, join, overlay
 
-NativeSolver = PotSolver
+
+class NativeSolver:
+    """Couples moving robots to fixed samples, block by block."""
+
+    def __init__(self, samples: Cloud, executor: Executor | None = None) -> None:
+        self._samples = _arrange(samples)
+        self._executor = executor
+        self._swapped = False
+        self._memory: Floats | None = None
+
+    def solve(self, robots: Cloud, deadline: float) -> Solution:
+        """Couple each block of `robots` (rows) to the same block of the samples (columns).
+
+        At `deadline`, on the monotonic clock, it settles for a plan that is only feasible.
+        """
+        sites, points = _arrange(robots), self._samples
+        # The kernels' work grows fastest with the number of sites, so those are the smaller side.
+        swapped = len(sites.cloud.masses) > len(points.cloud.masses)
+        if swapped:
+            sites, points = points, sites
+        if self._memory is None or swapped != self._swapped:
+            self._swapped, self._memory = swapped, np.zeros((len(sites.members), MEMORY_COLUMNS))
+        memory = self._memory.take(sites.leaders, axis=0)
+        jobs = [
+            (
+                sites.cloud.section(first, last),
+                points.cloud.section(first, last),
+                memory[sites.cloud.offsets[first] : sites.cloud.offsets[last]],
+                (sites.cloud.offsets[first], points.cloud.offsets[first]),
+                deadline - time.monotonic(),
+            )
+            for first, last in split_blocks(points.cloud.offsets, self._executor)
+        ]
+        solutions, memories = zip(*run_chunks(_solve_chunk, jobs, self._executor), strict=True)
+        self._memory[sites.members] = np.concatenate(memories).repeat(sites.counts, axis=0)
+
+        plan = sites.restore(join([solution.plan for solution in solutions]))
+        plan = points.restore(plan.transposed())
+        return Solution(
+            plan if swapped else plan.transposed(),
+            all(solution.optimal for solution in solutions),
+            solutions[0].lower_bound,
+        )
 
 
 def solve_once(rows: Floats, row_masses: Ints, columns: Floats, column_masses: Ints) -> Plan:
     """The optimal plan between two clouds of equal total mass."""
     solver = NativeSolver(Cloud.whole(columns, column_masses))
-    plan = solver.solve(Cloud.whole(rows, row_masses), math.inf).plan
-    kept = plan.amounts > 0.5
-    return Plan(plan.rows[kept], plan.columns[kept], np.rint(plan.amounts[kept]))
+    return solver.solve(Cloud.whole(rows, row_masses), math.inf).plan
+
+
+class _Arranged(NamedTuple):
+    """A cloud in tree order, where row r merges counts[r] coincident rows of the original."""
+
+    cloud: Cloud
+    members: Ints
+    member_masses: Ints
+    counts: Ints
+    leaders: Ints
+
+    def restore(self, plan: Plan) -> Plan:
+        """The same plan with the original rows."""
+        if len(self.members) == len(self.leaders):
+            return plan._replace(rows=self.members[plan.rows])
+        # Columns are in tree order, so each member of a stack gets neighbouring ones.
+        order = np.lexsort((plan.columns, plan.rows))
+        members, entries, amounts = overlay(self.member_masses, plan.amounts[order])
+        return Plan(self.members[members], plan.columns[order[entries]], amounts)
+
+
+def _arrange(cloud: Cloud) -> _Arranged:
+    points, masses, offsets = cloud
+    # Coincident rows have equal keys. Others hardly ever do, and then only cost a longer look.
+    keys = np.sort(points[:, 0] + 0.754877666 * points[:, 1] + 0.569840291 * points[:, 2])
+    if (keys[1:] != keys[:-1]).all():
+        order = tree_order(points, offsets)
+        ordered = Cloud(points.take(order, axis=0), masses[order], offsets)
+        return _Arranged(ordered, order, ordered.masses, np.ones_like(order), order)
+    blocks = np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))
+    members = np.lexsort((*points.T, blocks))
+    points = points.take(members, axis=0)
+    differs = (points[1:] != points[:-1]).any(axis=1) | (blocks[1:] != blocks[:-1])
+    firsts = np.flatnonzero(np.concatenate([[True], differs]))
+    offsets = firsts.searchsorted(offsets)
+    order = tree_order(points[firsts], offsets)
+    totals = np.add.reduceat(masses[members], firsts)[order]
+    counts, firsts = np.diff(firsts, append=len(members))[order], firsts[order]
+    shifts = np.repeat(firsts - (np.cumsum(counts) - counts), counts)
+    listed = members[np.arange(len(members)) + shifts]
+    ordered = Cloud(points[firsts], totals, offsets)
+    return _Arranged(ordered, listed, masses[listed], counts, members[firsts])
+
+
+def _solve_chunk(
+    sites: Cloud, points: Cloud, memory: Floats, origin: tuple[int, int], seconds: float
+) -> tuple[Solution, Floats]:
+    # An executor may hand over read-only arrays, for which Numba would compile all over again.
+    arrays = [array if array.flags.writeable else array.copy() for array in (*sites, *points)]
+    memory = memory.copy()
+    stop = np.array([seconds <= 0])
+    timer = None
+    if 0 < seconds < threading.TIMEOUT_MAX:
+        timer = threading.Timer(seconds, stop.fill, [True])
+        timer.start()
+    try:
+        pieces, optimal, bound = solve_blocks(*arrays, memory, stop)
+    finally:
+        if timer is not None:
+            timer.cancel()
+    plan = Plan(*pieces.T.copy())
+    if not optimal:
+        plan = _made_feasible(plan, sites.masses)
+    plan = Plan(plan.rows + origin[0], plan.columns + origin[1], plan.amounts)
+    return Solution(plan, optimal, bound), memory
+
+
+def _made_feasible(plan: Plan, capacities: Ints) -> Plan:
+    """Pass what overfills each site to the sites with room, in tree order."""
+    order = np.lexsort((plan.columns, plan.rows))
+    rows, columns, amounts = (part[order] for part in plan)
+    before = np.concatenate([[0], np.cumsum(amounts)])
+    bases = before[rows.searchsorted(np.arange(len(capacities) + 1))]
+    kept = np.clip(capacities[rows] - (before[:-1] - bases[rows]), 0, amounts)
+    takers, entries, spilled = overlay(np.maximum(capacities - np.diff(bases), 0), amounts - kept)
+    stays = kept > 0
+    return join(
+        [Plan(rows[stays], columns[stays], kept[stays]), Plan(takers, columns[entries], spilled)]
+    )

@@ -73,11 +73,13 @@ def cluster(positions: Floats, samples: Floats, masses: Ints, blocks: int, seed:
     """Balanced k-means: cluster the samples, then transport both sides to the clusters' centres."""
     from sklearn.cluster import KMeans
     from sklearn.exceptions import ConvergenceWarning
+    from threadpoolctl import threadpool_limits
 
     from otswarm.transport.native import solve_once
 
     clusters = min(blocks, len(samples))
-    with warnings.catch_warnings():
+    # On several threads the sums come in any order, and the clusters would not be repeatable.
+    with threadpool_limits(1, "openmp"), warnings.catch_warnings():
         # Fewer distinct samples than blocks is fine: those blocks share a centre.
         warnings.simplefilter("ignore", ConvergenceWarning)
         means = KMeans(clusters, n_init=1, random_state=seed % 2**32)

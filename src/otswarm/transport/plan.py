@@ -1,8 +1,9 @@
 """The two shapes that every solver speaks: clouds of mass in blocks, and plans between them."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from otswarm.arrays import Floats, Ints
 
@@ -31,11 +32,15 @@ class Plan(NamedTuple):
 
     rows: Ints
     columns: Ints
-    amounts: Ints | Floats
+    amounts: NDArray[Any]
+
+    def transposed(self) -> "Plan":
+        """The same plan, seen from the other side."""
+        return Plan(self.columns, self.rows, self.amounts)
 
 
 class Solution(NamedTuple):
-    """A feasible plan, whether each block is optimal, and a lower bound on a lone block's cost."""
+    """A feasible plan, and whether every block is optimal. If not, a bound for a lone block."""
 
     plan: Plan
     optimal: bool

@@ -1,0 +1,196 @@
+"""Evens out the sites' loads along shortest paths, raising prices to keep every piece optimal."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from otswarm.arrays import Bools, Floats, Ints
+from otswarm.transport.kernels.jit import helper, routine, unsigned
+from otswarm.transport.kernels.network import (
+    AMOUNT,
+    COUNT,
+    STALE,
+    START,
+    Network,
+    find_arcs,
+    hand_over,
+    network_of,
+    plan_of,
+)
+from otswarm.transport.kernels.pricing import Lists
+
+# An arc this short is rounding error, and skips the heap.
+TIGHT = 2e-15
+# How many sites one site may search on its own.
+NEARBY = 100
+
+
+class Search(NamedTuple):
+    """Dijkstra's working arrays. `queue` lists sites as they settle; the heap counts from 1."""
+
+    distances: Floats
+    queue: Ints
+    parents: Ints
+    vias: Ints
+    heap: Ints
+    keys: Floats
+    places: Ints
+
+
+@helper
+def balance(
+    points: Floats,
+    sites: Floats,
+    excess: Ints,
+    edges: Lists,
+    plan: Ints,
+    sweeps: int,
+    stop: Bools,
+) -> tuple[Ints, Ints]:
+    """Move mass along `edges` from sites with excess to sites that lack it.
+
+    Each site first searches the sites nearby on its own. Then all that are left search together, at
+    most `sweeps` times. Updates prices and `excess`. Returns the new plan, and the sites from
+    which no edge leads on, if that is what ended the work.
+    """
+    count = len(sites)
+    network = network_of(plan, count, edges.starts[-1])
+    search = Search(
+        np.empty(count),
+        np.empty(count, np.uint32),
+        np.empty(count, np.int64),
+        np.empty(count, np.uint32),
+        np.empty(count + 2, np.uint32),
+        np.empty(count + 2),
+        np.zeros(count, np.uint32),
+    )
+    for site in range(count):
+        search.distances[site] = np.inf
+    site = sweep = 0
+    while sweep < sweeps and not stop[0]:
+        while site < count and excess[site] <= 0:
+            site += 1
+        alone = site < count
+        sources = wanted = np.int64(0)
+        for source in range(site, site + 1) if alone else range(count):
+            if excess[source] > 0:
+                search.queue[sources] = source
+                sources, wanted = sources + 1, wanted + excess[source]
+        if sources == 0:
+            break
+        # A sweep stops half-way, because the last sites reached are those that lack good edges.
+        enough, limit = (wanted, NEARBY) if alone else (wanted // 2, count)
+        settled, found = _search(
+            network, search, points, sites, edges, excess, sources, enough, limit
+        )
+        if found == 0 and not alone:
+            return plan_of(network), search.queue[:settled]
+        _pull(network, search, excess, found)
+        if not alone:
+            sweep += 1
+        elif excess[site] == wanted:
+            site += 1
+    return plan_of(network), search.queue[:0]
+
+
+@routine
+def _search(
+    network: Network,
+    search: Search,
+    points: Floats,
+    sites: Floats,
+    edges: Lists,
+    excess: Ints,
+    sources: int,
+    wanted: int,
+    limit: int,
+) -> tuple[int, int]:
+    """Settle sites from the queue's first `sources`, until they lack `wanted` mass in all.
+
+    Raises prices so that the paths found cost nothing. Returns how many sites were settled, and
+    how many up to the last that lacks mass.
+    """
+    distances, queue, parents, vias, heap, keys, places = search
+    spans, arc_sites, arc_costs = network.spans, network.arc_sites, network.arc_costs
+    for index in range(sources):
+        distances[queue[index]], parents[queue[index]] = 0.0, -1
+    queued, settled, found, size = sources, 0, 0, np.int64(0)
+    distance = 0.0
+    while settled < limit and (settled < queued or size > 0):
+        if settled == queued:
+            queue[queued], distance = heap[1], keys[1]
+            _pop(heap, keys, places, size)
+            queued, size = queued + 1, size - 1
+        site = queue[unsigned(settled)]
+        settled += 1
+        if excess[site] < 0:
+            found = settled
+            wanted += excess[site]
+            if wanted <= 0:
+                break
+        if spans[site, COUNT] == STALE:
+            find_arcs(network, np.int64(site), points, sites, edges)
+        base = distance - sites[site, 3]
+        for index in range(spans[site, COUNT]):
+            arc = unsigned(spans[site, START] + index)
+            other = arc_sites[arc]
+            through = max(base + arc_costs[arc] + sites[other, 3], distance)
+            if through < distances[other]:
+                parents[other], vias[other] = site, network.arc_pieces[arc]
+                slot = np.int64(places[other])
+                if slot == 0 and through <= distance + TIGHT:
+                    distances[other], queue[unsigned(queued)] = distance, other
+                    queued += 1
+                    continue
+                if slot == 0:
+                    slot = size = size + 1
+                distances[other] = through
+                _sift_up(heap, keys, places, slot, other, through)
+    for index in range(found):
+        sites[queue[index], 3] += distances[queue[found - 1]] - distances[queue[index]]
+    for index in range(queued):
+        distances[queue[index]] = np.inf
+    for index in range(size):
+        distances[heap[index + 1]], places[heap[index + 1]] = np.inf, 0
+    return settled, found
+
+
+@routine
+def _pull(network: Network, search: Search, excess: Ints, found: int) -> None:
+    """Let each site that lacks mass take it from its parent, from the leaves to the sources."""
+    for index in range(found - 1, -1, -1):
+        site = search.queue[index]
+        parent = search.parents[site]
+        if excess[site] < 0 and parent >= 0:
+            piece = np.int64(search.vias[site])
+            amount = min(-excess[site], network.pieces[piece, AMOUNT])
+            if amount > 0:
+                hand_over(network, piece, parent, np.int64(site), amount)
+                excess[parent] -= amount
+                excess[site] += amount
+
+
+@routine
+def _sift_up(heap: Ints, keys: Floats, places: Ints, slot: int, site: int, key: float) -> None:
+    while slot > 1 and keys[unsigned(slot >> 1)] > key:
+        above, here = unsigned(slot >> 1), unsigned(slot)
+        keys[here], heap[here] = keys[above], heap[above]
+        places[heap[here]] = slot
+        slot >>= 1
+    keys[unsigned(slot)], heap[unsigned(slot)], places[site] = key, site, slot
+
+
+@routine
+def _pop(heap: Ints, keys: Floats, places: Ints, size: int) -> None:
+    """Remove the top of a heap of `size` sites."""
+    top, site, key = heap[1], heap[size], keys[size]
+    keys[size] = np.inf
+    slot = 1
+    while 2 * slot < size:
+        child = 2 * slot + (keys[unsigned(2 * slot + 1)] < keys[unsigned(2 * slot)])
+        below, here = unsigned(child), unsigned(slot)
+        keys[here], heap[here] = keys[below], heap[below]
+        places[heap[here]] = slot
+        slot = child
+    _sift_up(heap, keys, places, slot, site, key)
+    places[top] = 0
