@@ -23,6 +23,7 @@ from otswarm.files.yaml_file import read_yaml
 from otswarm.safety.roadmap import Roadmap
 from otswarm.safety.workspace import Workspace
 from otswarm.scenario import dynamics, starts
+from otswarm.scenario.heights import goal_heights
 from otswarm.scenario.reach import reachable_part
 from otswarm.scenario.robot import MODEL_DEFAULTS, WHEELED, Robot, check_wiring, chosen_settings
 from otswarm.scenario.schema import RobotSettings, Scenario, Start
@@ -30,7 +31,6 @@ from otswarm.scenario.shipped import find_scenario
 from otswarm.targets import Target, load_target
 from otswarm.transport.limits import check_size
 
-AIRBORNE_ABOVE = 0.3  # m; a drone that starts lower stands on the ground
 _START_SPACING = 1.5  # safe distances between robots that are placed by count
 
 
@@ -57,6 +57,8 @@ class Mission:
         _ = self.targets
         with self._naming("robots"):
             self._check_models()
+        with self._naming("geofence"):
+            self._check_heights()
         with self._naming():
             if simulated:
                 starts.check_apart(self.robots)
@@ -288,6 +290,20 @@ class Mission:
                     "model 'lti' is a point in the world frame whose inputs are not velocities, "
                     "so a radius, limits, a map or a geofence cannot be kept. Remove them, or "
                     "use another model."
+                )
+
+    def _check_heights(self) -> None:
+        fence = self.scenario.geofence
+        if self.dimensions == 2 and (fence.floor is not None or fence.ceiling is not None):
+            raise InputError(
+                "floor and ceiling are heights, and these robots are 2-D. Remove them."
+            )
+        for robot in self.robots:
+            lowest, highest = goal_heights(self, robot)
+            if lowest > highest:
+                raise InputError(
+                    f"there is no height at which {robot.name} has room. Raise the ceiling by "
+                    f"{lowest - highest:.2f} m."
                 )
 
     @contextmanager

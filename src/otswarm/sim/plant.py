@@ -4,7 +4,7 @@ import numpy as np
 
 from otswarm.arrays import Floats
 from otswarm.scenario import Mission
-from otswarm.swarm.flight import ground_height
+from otswarm.scenario.heights import ground_height
 from otswarm.swarm.pose import Observation
 
 _COMMAND_TIMEOUT = 0.5  # s of silence after which a base stops, like a TurtleBot 4

@@ -4,7 +4,7 @@ import math
 from enum import Enum
 
 from otswarm.scenario import Mission, Robot
-from otswarm.scenario.mission import AIRBORNE_ABOVE
+from otswarm.scenario.heights import AIRBORNE_ABOVE, goal_heights, ground_height
 from otswarm.swarm.autopilot import Autopilot, Call, Mode
 from otswarm.swarm.orders import Orders
 
@@ -16,11 +16,9 @@ _ARMING_SHOWS_IN = 2.5  # s between a call to arm and the state that confirms it
 _LIFT_TIMEOUT = 15.0  # s
 _OFF_THE_GROUND = 0.1  # m
 _HANDOVER = 0.15  # m above the ground
-_LOWEST_FLIGHT = 0.4  # m above the ground
 _AT_HEIGHT = 0.1  # m
 _TOUCHDOWN = 0.03  # m above the ground
 _SETTLED_AFTER = 2.0  # s of descending without getting lower
-_GOAL_ROOM = 0.05  # m between a goal and a height limit
 
 
 class Phase(Enum):
@@ -31,22 +29,6 @@ class Phase(Enum):
     LANDING = "landing"
     TOUCHDOWN = "its autopilot is landing it"
     RELEASED = "left to its safety pilot or its autopilot's failsafe"
-
-
-def ground_height(robot: Robot) -> float:
-    return robot.start[2] if robot.start[2] <= AIRBORNE_ABOVE else 0.0
-
-
-def lowest_height(mission: Mission, robot: Robot) -> float:
-    """How low the robot's centre may go, take-off and landing apart."""
-    fenced = mission.workspace.floor + robot.radius + mission.scenario.safety.margin / 2
-    return max(fenced, ground_height(robot) + _LOWEST_FLIGHT) if robot.flies else fenced
-
-
-def goal_heights(mission: Mission, robot: Robot) -> tuple[float, float]:
-    """The lowest and the highest height that the robot can be sent to."""
-    highest = mission.workspace.ceiling - robot.radius - mission.scenario.safety.margin / 2
-    return lowest_height(mission, robot) + _GOAL_ROOM, highest - _GOAL_ROOM
 
 
 class Flight:
@@ -91,7 +73,9 @@ class Flight:
         """Whether setpoints are to be sent. On the ground they would start some drones' motors."""
         if self.autopilot is None or self.autopilot.streams_first:
             return True
-        return self.airborne and not self._awaits_lift
+        if self.autopilot.lifts_itself:
+            return self.phase is not Phase.ARMING and not self._awaits_lift
+        return self.airborne
 
     def update(
         self, now: float, height: float | None, orders: Orders, trouble: str | None, sinking: bool

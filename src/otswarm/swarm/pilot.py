@@ -7,7 +7,8 @@ from otswarm.errors import SolverError
 from otswarm.safety.filter import neighbour_limits, wall_limits
 from otswarm.safety.halfspaces import HalfSpace
 from otswarm.scenario import Mission, Robot
-from otswarm.swarm.flight import Flight, Phase, lowest_height
+from otswarm.scenario.heights import lowest_height
+from otswarm.swarm.flight import Flight, Phase
 from otswarm.swarm.guidance import Guidance
 from otswarm.swarm.laws import HOLD, Aim, Command, law_for
 from otswarm.swarm.neighbours import Surroundings, body_of
@@ -62,6 +63,8 @@ class Pilot:
             self._guidance.set_goal((goal[0], goal[1], 0.0 if self._level else goal[2]), started)
 
     def set_surroundings(self, surroundings: Surroundings, now: float, transit: float = 0) -> None:
+        if not math.isfinite(sum(map(sum, surroundings.neighbours))):
+            surroundings = Surroundings([], seen=False)
         self._surroundings, self._heard, self._transit = surroundings, now, transit_time(transit)
 
     def set_orders(self, orders: Orders) -> None:

@@ -10,7 +10,7 @@ from otswarm.arrays import Floats, Ints
 from otswarm.safety.holes import Holes
 from otswarm.safety.spacing import spread_apart
 from otswarm.scenario import Mission
-from otswarm.swarm.flight import goal_heights
+from otswarm.scenario.heights import goal_heights
 from otswarm.targets import Target
 
 MOST_TO_DEAL = 2000  # robots; dealing goals out again is cubic

@@ -4,10 +4,10 @@ import math
 from xml.etree.ElementTree import Element
 
 from otswarm.scenario import Robot
+from otswarm.scenario.heights import ground_height
 from otswarm.sim.gazebo import sdf
 from otswarm.sim.gazebo.sdf import at, tag
 from otswarm.sim.gazebo.wiring import gz_topic
-from otswarm.swarm.flight import ground_height
 
 GRAVITY = 9.81  # m/s²
 SHORTEST_LAG = 0.25  # s; the quadrotor's attitude loop cannot follow a faster velocity loop

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 from otswarm.errors import InputError, LimitError
 from otswarm.scenario import Mission, Robot
+from otswarm.scenario.heights import ground_height
 from otswarm.scenario.starts import check_apart
 from otswarm.sim.gazebo.robots import HARDEST_ACCELERATION, SHORTEST_LAG
 from otswarm.sim.gazebo.scenery import rectangles
-from otswarm.swarm.flight import ground_height
 
 MOST_WALL_BOXES = 20_000
 SMALLEST_RADIUS, LARGEST_RADIUS = 0.02, 2.0  # m
