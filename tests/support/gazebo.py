@@ -15,8 +15,8 @@ import shapely
 from shapely import affinity
 
 from otswarm.ros.graph import find_program
+from support.programs import TESTS, install_program
 
-TESTS = Path(__file__).resolve().parents[1]
 # Harmonic's bindings, then Ionic's.
 BINDINGS = (("gz.transport13", "gz.msgs10"), ("gz.transport14", "gz.msgs11"))
 
@@ -38,17 +38,6 @@ def gz_message(name):
     return getattr(import_module(f"{_bindings()[1]}.{name.lower()}_pb2"), name)
 
 
-def install_program(prefix, package, name, code):
-    """Installs Python code as a ROS package's executable, for AMENT_PREFIX_PATH to find."""
-    program = prefix / "lib" / package / name
-    program.parent.mkdir(parents=True)
-    program.write_text(
-        f"#!{sys.executable}\nimport sys\nsys.path.insert(0, {str(TESTS)!r})\n{code}\n"
-    )
-    program.chmod(0o755)
-    return program
-
-
 def use_gazebo(graph):
     """Skips without Gazebo. The relay stands in for ros_gz_bridge only where that is absent."""
     if not shutil.which("gz") or not _bindings():
@@ -56,10 +45,8 @@ def use_gazebo(graph):
     graph.environment["GZ_PARTITION"] = f"test_{graph.environment['ROS_DOMAIN_ID']}"
     graph.environment["GZ_HOMEDIR"] = str(graph.folder)
     if not find_program("parameter_bridge"):
-        prefix, code = graph.folder / "relay", "from support.gz_relay import main\nmain()"
-        install_program(prefix, "ros_gz_bridge", "parameter_bridge", code)
-        known = graph.environment.get("AMENT_PREFIX_PATH", "")
-        graph.environment["AMENT_PREFIX_PATH"] = f"{known}{os.pathsep}{prefix}".lstrip(os.pathsep)
+        code = "from support.gz_relay import main\nmain()"
+        install_program(graph, "ros_gz_bridge", "parameter_bridge", code)
 
 
 class Truth:

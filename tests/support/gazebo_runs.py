@@ -40,6 +40,22 @@ def depot():
     }
 
 
+def mixed_fleet(dimensions):
+    """Every kind of body, command and odometry frame, in several sizes and facing any way."""
+    body = "unicycle" if dimensions == 2 else "multirotor"
+    kinds = [
+        {"model": body, "radius": 0.06, "command": "twist_stamped"},
+        {"model": body, "radius": 0.35, "odometry_frame": "start", "command_topic": "base/drive"},
+        {"model": "single_integrator", "radius": 0.1, "odometry_frame": "start"},
+        {"model": "double_integrator", "radius": 0.2, "pose_topic": "/poses/{name}"},
+    ]
+    if dimensions == 3:
+        kinds[0]["z"], kinds[1]["z"], kinds[2]["z"], kinds[3]["z"] = 0.05, 1.5, 1.0, 1.0
+    fleet = [{"x": -1.0, "y": 1.5 * n - 2, "yaw": 1.1 * n + 0.5, **k} for n, k in enumerate(kinds)]
+    target = blob(*(2.0, 0.0, 3.0)[:dimensions], std=[1.5, 1.5, 0.5][:dimensions])
+    return {"cycles": 4, "target": target, "robots": {"start": fleet}}
+
+
 CASES = {"ground": ground, "quadrotors": quadrotors, "depot": depot}
 
 

@@ -113,5 +113,5 @@ def child_environment(environment: Mapping[str, str], namespace: str) -> dict[st
     # Gazebo knows nothing of ROS domains and namespaces, so two swarms would share its topics.
     place = (environment.get("ROS_DOMAIN_ID") or "0") + absolute_namespace(namespace).rstrip("/")
     if place != "0":
-        defaults["GZ_PARTITION"] = f"otswarm_{place.replace('/', '_')}"
+        defaults["GZ_PARTITION"] = f"otswarm_{place.replace('/', '-')}"
     return {**defaults, **environment, PARENT_VARIABLE: str(os.getpid())}
