@@ -28,6 +28,7 @@ class NonlinearMpc:
     ) -> None:
         self.model = model
         self._derivative = model.derivative()
+        self._tame_derivative = _without_nan(self._derivative)
         self._steps = steps
         self._lower, self._upper = np.array(model.lower, float), np.array(model.upper, float)
         interval = max(interval, period)
@@ -91,13 +92,16 @@ class NonlinearMpc:
         return np.clip(first, self._lower, self._upper)
 
     def rate(self, state: Floats, control: Floats) -> Floats:
-        """ẋ, shape (n,)."""
-        return np.array(self._derivative(state, control).nonzeros())
+        """ẋ, shape (n,). Raises SolverError where the model is undefined."""
+        rate = self._derivative(state, control).full().ravel()
+        if not np.isfinite(rate).all():
+            raise SolverError(f"the MPC's model '{self.model.name}' is not finite at this state")
+        return rate
 
     def _top_speed(self) -> float:
         rest = np.zeros(self.model.states)
         speeds = [
-            np.linalg.norm(self.rate(rest, bound)[: self.model.dimensions])
+            np.linalg.norm(self._tame_derivative(rest, bound).full()[: self.model.dimensions])
             for bound in (self._lower, self._upper)
         ]
         return float(max(speeds)) or np.inf
@@ -110,8 +114,8 @@ class NonlinearMpc:
         origin = casadi.vertcat(
             now[: model.dimensions], casadi.SX.zeros(model.states - model.dimensions)
         )
-        middle = x + interval / 2 * self._derivative(x + origin, u)
-        after = x + interval * self._derivative(middle + origin, u)
+        middle = x + interval / 2 * self._tame_derivative(x + origin, u)
+        after = x + interval * self._tame_derivative(middle + origin, u)
         return casadi.Function("step", [x, u, now], [after])
 
     def _build(self, interval: float, max_iterations: int) -> casadi.Function:
@@ -144,3 +148,18 @@ class NonlinearMpc:
             "fatrop": {"print_level": 0, "tol": 1e-4, "mu_init": 1e-2, "max_iter": max_iterations},
         }
         return casadi.nlpsol("mpc", "fatrop", problem, options)
+
+
+def _without_nan(derivative: casadi.Function) -> casadi.Function:
+    """The same, but zero wherever it or its first two derivatives are not finite.
+
+    Fatrop never returns once it has met a NaN, and the robot would keep its last command.
+    """
+    x, u = derivative.sx_in()
+    rate, point = derivative(x, u), casadi.vertcat(x, u)
+    slope = casadi.jacobian(rate, point)
+    curvature = casadi.jacobian(casadi.vec(slope), point)
+    finite = casadi.sumsqr(rate) + casadi.sumsqr(slope) + casadi.sumsqr(curvature) < 1e24
+    # Masking both ends keeps NaN out of forward and reverse derivatives alike.
+    masked = derivative(casadi.if_else(finite, x, 0), casadi.if_else(finite, u, 0))
+    return casadi.Function("tame", [x, u], [casadi.if_else(finite, masked, 0)])
