@@ -8,7 +8,8 @@ from scipy.spatial import cKDTree
 from otswarm.arrays import Floats
 
 _GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
-_MOST_ROUNDS = 400
+_PACKING_ROUNDS = 60
+_MOST_ROUNDS = 500
 _CLOSE_ENOUGH = 0.99
 
 
@@ -37,7 +38,7 @@ def spread_apart(
     aside = np.column_stack([np.cos(turns), np.sin(turns), np.zeros(count)])[:, :dimensions]
     aside *= 0.05 * spacing * np.sqrt((np.arange(count)[:, None] + 1) / count)
     unsquash = 1 / squashed(np.ones((1, dimensions)), downwash)
-    drift = np.zeros_like(points)
+    wanted, drift = points, np.zeros_like(points)
     for attempt in range(_MOST_ROUNDS):
         everyone = squashed(np.vstack([points, fixed]), downwash)
         pairs = cKDTree(everyone).query_pairs(needed_from.max(), output_type="ndarray")
@@ -45,7 +46,9 @@ def spread_apart(
         offsets = everyone[first] - everyone[second]
         distances = np.linalg.norm(offsets, axis=1)
         needed = needed_from[second]
-        if (distances >= _CLOSE_ENOUGH * needed).all():
+        # A fading pull back to where they were wanted packs the points tightly.
+        pull = 0.1 * max(1 - attempt / _PACKING_ROUNDS, 0.0)
+        if (attempt == 0 or not pull) and (distances >= _CLOSE_ENOUGH * needed).all():
             break
         overlap = np.maximum(1.02 * needed - distances, 0.0)
         pushes = offsets * (overlap / 2 / np.maximum(distances, 1e-9))[:, None]
@@ -56,7 +59,7 @@ def spread_apart(
         # Momentum carries a push through a crowd in far fewer rounds.
         drift = (contacts > 0) * 0.6 * drift + moves[:count] / np.sqrt(np.maximum(contacts, 1))
         nudge = (contacts > 0) * aside if attempt % 25 == 0 else 0.0
-        points = confine(points + drift * unsquash + nudge)
+        points = confine(points + drift * unsquash + nudge + pull * (wanted - points))
     return points
 
 

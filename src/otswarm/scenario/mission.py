@@ -295,9 +295,7 @@ class Mission:
     def _check_heights(self) -> None:
         fence = self.scenario.geofence
         if self.dimensions == 2 and (fence.floor is not None or fence.ceiling is not None):
-            raise InputError(
-                "floor and ceiling are heights, and these robots are 2-D. Remove them."
-            )
+            raise InputError("floor and ceiling are heights, and the robots are 2-D. Remove them.")
         for robot in self.robots:
             lowest, highest = goal_heights(self, robot)
             if lowest > highest:

@@ -10,7 +10,6 @@ import numpy as np
 
 from otswarm.arrays import ZERO, Floats, Vector, as_vector
 from otswarm.control import MinimumNormController, NonlinearMpc
-from otswarm.errors import SolverError
 from otswarm.safety.filter import filter_speed, filter_velocity
 from otswarm.safety.halfspaces import HalfSpace
 from otswarm.scenario import Mission, Robot
@@ -106,25 +105,29 @@ class WheeledLaw:
         self._robot = robot
         self._period = mission.scenario.control.period
         self._delay = mission.scenario.safety.latency + self._period / 2
+        self._tolerance = mission.scenario.control.tolerance
         self._mpc = _mpc(_kind(robot), self._period)
 
     def command(self, pose: Pose, aim: Aim, spaces: Sequence[HalfSpace], last: Command) -> Command:
         robot, (x, y, _), point, most = self._robot, pose.position, aim.point, aim.max_speed
-        if aim.velocity is not None:
+        if aim.velocity is None:
+            # The MPC's model can stop at once; the robot cannot.
+            left = max(math.dist(pose.position, point) - self._tolerance, 0.0)
+            acceleration = robot.max_acceleration
+            most = min(most, math.sqrt(acceleration * left) + acceleration * self._period / 2)
+        else:
             most = math.hypot(*aim.velocity)
-            if most < _SLOWEST_SIDESTEP:
-                return HOLD
             point = (x + aim.velocity[0], y + aim.velocity[1], 0.0)  # one second ahead
         state = np.array([x, y, pose.yaw])
-        inputs = self._mpc.input(state, np.array(point[:2]))
-        if robot.model == "unicycle":
-            ahead, aside, turn = float(inputs[0]), 0.0, float(inputs[1])
+        if aim.velocity is not None and most < _SLOWEST_SIDESTEP:
+            ahead, aside, turn, most = last.linear[0], last.linear[1], 0.0, 0.0
+        elif robot.model == "unicycle":
+            (ahead, turn), aside = self._mpc.input(state, np.array(point[:2])).tolist(), 0.0
         else:
+            inputs = self._mpc.input(state, np.array(point[:2]))
             east, north, turn = self._mpc.rate(state, inputs).tolist()
             ahead, aside, _ = _turned((east, north, 0.0), -pose.yaw)
         speed = math.hypot(ahead, aside)
-        if not math.isfinite(speed + turn):
-            raise SolverError("the model's f or g is not finite here")
         direction = (ahead / speed, aside / speed, 0.0) if speed else (1.0, 0.0, 0.0)
         before = direction[0] * last.linear[0] + direction[1] * last.linear[1]
         change = robot.max_acceleration * self._period

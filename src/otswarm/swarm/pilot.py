@@ -119,6 +119,8 @@ class Pilot:
                 limit = self._body.approach_limit(pose.position[2] - self._lowest, 0.0)
                 spaces.append((0.0, 0.0, -1.0, limit))
             aim = self._guidance.aim(now, pose.position, self.tracker.noise, spaces, speed)
+            if aim is None and self._last != HOLD and self._body.braking < math.inf:
+                aim = Aim(pose.position, 1, speed, ZERO)
         return HOLD if aim is None else self._law.command(pose, aim, spaces, self._last)
 
     def _limits(self, now: float, position: Vector) -> tuple[list[HalfSpace], float]:
