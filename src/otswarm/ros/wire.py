@@ -2,11 +2,12 @@
 
 import json
 from array import array
-from dataclasses import asdict, fields
+from dataclasses import asdict, dataclass
 from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
+from pydantic import TypeAdapter
 from std_msgs.msg import Float64MultiArray, String
 
 from otswarm.arrays import ZERO, Bools, Floats
@@ -25,6 +26,16 @@ class FleetState(NamedTuple):
     yaws: Floats  # (M,)
     seen: Bools  # (M,)
     members: Bools  # (M,)
+
+
+@dataclass(frozen=True)
+class _Report:
+    orders: Orders | None
+    robots: dict[str, Status]
+
+
+# These check types and pass over unknown keys, so robots can be upgraded after the assigner.
+_ORDERS, _REPORT, _EVENT = TypeAdapter(Orders), TypeAdapter(_Report), TypeAdapter(Event)
 
 
 def pack_json(data: Any) -> String:
@@ -60,7 +71,7 @@ def pack_orders(orders: Orders) -> String:
 
 
 def unpack_orders(message: String) -> Orders:
-    return _orders_from(json.loads(message.data))
+    return _ORDERS.validate_json(message.data)
 
 
 def pack_report(orders: Orders | None, statuses: dict[str, Status]) -> String:
@@ -68,9 +79,8 @@ def pack_report(orders: Orders | None, statuses: dict[str, Status]) -> String:
 
 
 def unpack_report(message: String) -> tuple[Orders | None, dict[str, Status]]:
-    data = json.loads(message.data)
-    statuses = {name: Status(*row[: len(Status._fields)]) for name, row in data["robots"].items()}
-    return data["orders"] and _orders_from(data["orders"]), statuses
+    report = _REPORT.validate_json(message.data)
+    return report.orders, report.robots
 
 
 def pack_event(event: Event) -> String:
@@ -78,11 +88,4 @@ def pack_event(event: Event) -> String:
 
 
 def unpack_event(message: String) -> Event:
-    return Event(**json.loads(message.data))
-
-
-def _orders_from(data: dict[str, Any]) -> Orders:
-    # Unknown keys are left out, so that robots can be upgraded after the assigner.
-    return Orders(
-        **{field.name: data[field.name] for field in fields(Orders) if field.name in data}
-    )
+    return _EVENT.validate_json(message.data)
