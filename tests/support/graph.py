@@ -19,7 +19,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
 from std_srvs.srv import Trigger
 
-from otswarm.ros.graph import confined
+from otswarm.ros.graph import PARENT_VARIABLE, confined
 from otswarm.transport import warm_up
 
 ANY_PUBLISHER = QoSProfile(depth=200, reliability=ReliabilityPolicy.BEST_EFFORT)
@@ -65,12 +65,14 @@ class Graph:
     def otswarm(self, *arguments, **environment):
         return self.spawn(sys.executable, "-m", "otswarm", *arguments, **environment)
 
-    def start(self, role, *remappings, **parameters):
+    def start(self, role, *remappings, program=None, **parameters):
         """Starts one otswarm node with ordinary ROS arguments."""
         arguments = [part for rule in remappings for part in ("-r", rule)]
         for key, value in parameters.items():
             arguments += ["-p", f"{key}:={json.dumps(value, default=str)}"]
-        return self.spawn(sys.executable, "-m", f"otswarm.ros.{role}", "--ros-args", *arguments)
+        program = program or ("-m", f"otswarm.ros.{role}")
+        tied = {PARENT_VARIABLE: str(os.getpid())}  # it ends even if the test is killed
+        return self.spawn(sys.executable, *program, "--ros-args", *arguments, **tied)
 
     @staticmethod
     def output(process):
