@@ -44,7 +44,7 @@ def mixed_fleet(dimensions):
     """Every kind of body, command and odometry frame, in several sizes and facing any way."""
     body = "unicycle" if dimensions == 2 else "multirotor"
     kinds = [
-        {"model": body, "radius": 0.06, "command": "twist_stamped"},
+        {"model": body, "radius": 0.06, "command": "twist_stamped", "command_qos": "best_effort"},
         {"model": body, "radius": 0.35, "odometry_frame": "start", "command_topic": "base/drive"},
         {"model": "single_integrator", "radius": 0.1, "odometry_frame": "start"},
         {"model": "double_integrator", "radius": 0.2, "pose_topic": "/poses/{name}"},

@@ -106,10 +106,11 @@ class Robot:
         TwistStamped. Wiring that is like that already is kept."""
         robot, plain = self, known_platforms()[self.platform].takes_twists
         if not plain:
-            robot = replace(robot, command="twist", command_topic="cmd_vel", command_qos=None)
+            robot = replace(robot, command="twist", command_topic="cmd_vel")
         if not plain or self.pose != "odometry" or self.odometry_frame not in ("world", "start"):
             robot = replace(robot, pose="odometry", pose_topic="odom", odometry_frame="world")
-        return replace(robot, command_step=None)
+        # ros_gz_bridge subscribes reliably, and would not hear a best-effort command.
+        return replace(robot, command_step=None, command_qos=None)
 
     def settings(self) -> dict[str, Any]:
         """The scenario keys that give this robot, without those that it has no value for."""
