@@ -113,6 +113,13 @@ def test_the_resolved_scenario_gives_the_same_mission_from_anywhere(tmp_path, na
         np.testing.assert_array_equal(first.points, second.points)
 
 
+@pytest.mark.parametrize("text", ["1e3", "007", "Null", "no", "a: b"])
+def test_text_that_looks_like_a_value_is_saved_as_text(tmp_path, text):
+    path = tmp_path / "words.yaml"
+    path.write_text(f"target: {{text: '{text}'}}\n{ROBOTS}")
+    assert load_mission(load_mission(path).frozen_in(tmp_path).path).scenario.target.text == text
+
+
 def test_a_counted_fleet_is_placed_apart_on_free_floor(tmp_path):
     cells = np.zeros((100, 100), np.int8)
     cells[40:60, 40:60] = 100

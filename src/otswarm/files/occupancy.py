@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import numpy as np
-import yaml
 from numpy.typing import ArrayLike, NDArray
 from pydantic import ConfigDict, Field, field_validator, model_validator
 
@@ -16,7 +15,7 @@ from otswarm.errors import InputError
 from otswarm.files.paths import locate
 from otswarm.files.picture import read_picture
 from otswarm.files.schema import Section, parse
-from otswarm.files.yaml_file import read_yaml
+from otswarm.files.yaml_file import read_yaml, yaml_text
 
 UNKNOWN, FREE, OCCUPIED = -1, 0, 100
 _UNKNOWN_GREY = 205
@@ -149,5 +148,5 @@ def write_map(occupancy: OccupancyMap, yaml_path: Path | str) -> None:
         "occupied_thresh": 0.65,
         "free_thresh": 0.196,
     }
-    text = yaml.safe_dump(settings, sort_keys=False, default_flow_style=None, allow_unicode=True)
+    text = yaml_text(settings)
     yaml_path.write_text(text, encoding="utf-8")

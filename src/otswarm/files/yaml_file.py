@@ -57,6 +57,24 @@ def read_yaml(path: Path | str) -> Any:
         ) from None
 
 
+def yaml_text(data: Any) -> str:
+    """Plain data as YAML that `read_yaml` gives back unchanged."""
+    return yaml.dump(
+        data, Dumper=_Dumper, sort_keys=False, allow_unicode=True, default_flow_style=None
+    )
+
+
+class _Dumper(getattr(yaml, "CSafeDumper", yaml.SafeDumper)):  # type: ignore[misc]
+    """PyYAML follows YAML 1.1, and would leave the text "1e3" without quotes."""
+
+    def represent_text(self, text: str) -> Any:
+        style = None if isinstance(_plain(text), str) else "'"
+        return self.represent_scalar("tag:yaml.org,2002:str", text, style)
+
+
+_Dumper.add_representer(str, _Dumper.represent_text)
+
+
 class _Builder:
     def __init__(self, path: Path | str, events: Iterator[Any]) -> None:
         self._path = path

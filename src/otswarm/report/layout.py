@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import yaml
+from otswarm.files.yaml_file import yaml_text
 
 FORMAT_VERSION = 1
 
@@ -53,13 +53,7 @@ def later_target(number: int) -> Layout:
 
 
 def scenario_lines(scenario: Mapping[str, Any]) -> list[str]:
-    text = yaml.dump(
-        {"version": FORMAT_VERSION, **scenario},
-        Dumper=getattr(yaml, "CSafeDumper", yaml.SafeDumper),
-        sort_keys=False,
-        allow_unicode=True,
-        default_flow_style=None,
-    )
+    text = yaml_text({"version": FORMAT_VERSION, **scenario})
     return text.rstrip("\n").split("\n")
 
 

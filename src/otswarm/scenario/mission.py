@@ -11,7 +11,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import yaml
 
 from otswarm.arrays import Floats
 from otswarm.control import LinearModel, MinimumNormController
@@ -19,7 +18,7 @@ from otswarm.errors import InputError
 from otswarm.files.occupancy import read_map
 from otswarm.files.paths import locate
 from otswarm.files.schema import parse
-from otswarm.files.yaml_file import read_yaml
+from otswarm.files.yaml_file import read_yaml, yaml_text
 from otswarm.safety.roadmap import Roadmap
 from otswarm.safety.workspace import Workspace
 from otswarm.scenario import dynamics, starts
@@ -231,7 +230,7 @@ class Mission:
     def frozen_in(self, folder: Path) -> "Mission":
         """The same mission, saved resolved, so that nodes agree even if the original is edited."""
         path = folder / self.path.name
-        path.write_text(yaml.safe_dump(self.resolved(), allow_unicode=True), encoding="utf-8")
+        path.write_text(yaml_text(self.resolved()), encoding="utf-8")
         frozen = copy(self)
         frozen.path = path
         return frozen
