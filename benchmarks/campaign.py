@@ -12,6 +12,7 @@ from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import asdict, dataclass
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -117,7 +118,7 @@ def _force_crossing(simulation: Simulation) -> None:
 def least_distance(frames: Floats) -> float:
     """Between two centres over (T, M, 3) positions, also between the steps."""
     least = math.inf
-    for before, after in zip(frames[:-1], frames[1:], strict=True):
+    for before, after in pairwise(frames):
         first, second = cKDTree(before).query_pairs(1.0, output_type="ndarray").T
         start = before[first] - before[second]
         move = after[first] - after[second] - start

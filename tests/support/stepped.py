@@ -67,7 +67,7 @@ class SteppedSwarm:
         process.wait()
 
     def call(self, service):
-        """The clock runs until the service is found, so that robots still move when it is called."""
+        """The clock runs until the service is found, so that robots move when it is called."""
         client = self.graph.node.create_client(Trigger, service)
         self.run_until(client.service_is_ready)
         answer = client.call_async(Trigger.Request())

@@ -174,4 +174,11 @@ def test_the_clock_names_its_trouble_and_never_runs_backwards():
     clock.update(2.0, 6.0)
     clock.update(2.1, 6.1)
     assert "jumped" in clock.trouble
-    assert (clock.running, clock.now) == (True, pytest.approx(0.4))
+    assert (clock.running, clock.now) == (True, pytest.approx(0.5))
+
+
+def test_a_long_stall_of_the_process_makes_its_data_old():
+    clock = SwarmClock(0.1)
+    clock.update(1000.0, 5.0)
+    clock.update(1060.0, 65.0)
+    assert clock.now == pytest.approx(60.0)

@@ -8,7 +8,7 @@ _JUMP_SHOWN_FOR = 5.0  # s of wall time
 
 
 class SwarmClock:
-    """`now` follows ROS time but leaves out its jumps, so that ages are never negative.
+    """`now` follows ROS time but bridges its jumps with wall time, so that ages are never negative.
 
     Control steps are slots of one `period`, centred on the multiples of it in ROS time.
     """
@@ -16,21 +16,20 @@ class SwarmClock:
     def __init__(self, period: float) -> None:
         self.now = 0.0
         self.ros_time = 0.0
-        self.jumps = 0
         self._period = period
         self._wall = 0.0
         self._advanced = -math.inf
         self._jumped = -math.inf
 
     def update(self, ros_time: float, wall_time: float) -> None:
-        step = ros_time - self.ros_time
+        step, waited = ros_time - self.ros_time, wall_time - self._wall
         self._wall = wall_time
         if step == 0:
             return
         if 0 < step <= _LONGEST_STEP:
             self.now += step
         elif self.ros_time:
-            self.jumps += 1
+            self.now += waited  # so that data does not stay fresh through a long stall
             self._jumped = wall_time
         self.ros_time, self._advanced = ros_time, wall_time
 

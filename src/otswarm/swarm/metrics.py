@@ -47,7 +47,7 @@ class Metrics:
             "contraction",
             rho >= 1,
             following.time,
-            f"contraction failed in cycle {record.cycle}: {record.robots[worst]} ended "
+            f"contraction failed: {record.robots[worst]} ended "
             f"{after[worst]:.2f} m from its barycentre (ρ = {rho:.2f})",
         )
         return replace(record, rho=rho)
@@ -94,13 +94,13 @@ class Metrics:
             "descent",
             not record.descent_held,
             cycle.time,
-            f"Theorem 1 broke in cycle {record.cycle}: Ψ is {cycle.psi:.6g}, above {allowed:.6g}",
+            f"Theorem 1 broke: Ψ is {cycle.psi:.6g}, above {allowed:.6g}",
         )
         self._complain(
             "bound",
             not record.bound_held,
             cycle.time,
-            f"Theorem 2 broke in cycle {record.cycle}: W₂² is above Ψ = {cycle.psi:.6g}",
+            f"Theorem 2 broke: W₂² is above Ψ = {cycle.psi:.6g}",
         )
         return record
 
