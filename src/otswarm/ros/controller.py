@@ -1,6 +1,8 @@
 """One `controller` node a robot. Many share a process, and with it one clock and one report."""
 
+import ctypes
 import time
+from contextlib import suppress
 from dataclasses import replace
 
 from diagnostic_msgs.msg import DiagnosticStatus
@@ -22,6 +24,7 @@ from otswarm.swarm.pose import Observation
 _REPORT_PERIOD = 0.5  # s
 _LONGEST_LANDING = 120.0  # s
 _FAREWELL_ZEROS = 4  # a best-effort listener may lose one
+_M_MMAP_THRESHOLD = -3  # from malloc.h
 
 
 class ControllerNode(Node):
@@ -156,7 +159,14 @@ class ControllersNode(SwarmNode):
             self.publish_diagnostics(at_once=changed)
 
 
+def _give_back_large_arrays() -> None:
+    """glibc would keep the scratch space that a large map took to read, some 40 MB."""
+    with suppress(OSError, AttributeError):
+        ctypes.CDLL("libc.so.6").mallopt(_M_MMAP_THRESHOLD, 2**18)
+
+
 def main() -> None:
+    _give_back_large_arrays()
     run_node(ControllersNode)
 
 

@@ -43,13 +43,17 @@ class Roadmap:
         )
         self.spacing = tile * resolution
         labels = _label_within_tiles(self._passable, tile)
-        self.nodes = self._place_nodes(labels, tile)
+        # A row of tiles at a time, so that a controller stays small.
+        tops = range(0, len(labels), tile)
+        self.nodes = np.concatenate([self._place_nodes(labels, tile, top) for top in tops])
         self._graph = _join_touching(labels, self.nodes)
         self._room_of_node = connected_components(self._graph, directed=False)[1]
         nearest = ndimage.distance_transform_edt(
             ~self._passable, return_distances=False, return_indices=True
         )
-        self._node_of_cell = labels[nearest[0], nearest[1]]
+        for row in range(len(labels)):
+            labels[row] = labels[nearest[0, row], nearest[1, row]]  # passable cells keep theirs
+        self._node_of_cell = labels
         self._rims: dict[int, cKDTree] = {}
 
     def nodes_of(self, points: Floats) -> Ints:
@@ -117,9 +121,10 @@ class Roadmap:
             )
         return self._rims[room]
 
-    def _place_nodes(self, labels: Ints, tile: int) -> Floats:
+    def _place_nodes(self, labels: Ints, tile: int, top: int) -> Floats:
         """Each node stands mid-tile, or where its piece is widest if that is cramped."""
-        rows, columns = np.nonzero(self._passable)
+        rows, columns = np.nonzero(self._passable[top : top + tile])
+        rows += top
         off_centre = np.hypot(rows % tile - (tile - 1) / 2, columns % tile - (tile - 1) / 2)
         room = np.minimum(self.workspace.clearance_field[rows, columns], self.clearance + COMFORT)
         pieces = labels[rows, columns]
@@ -148,7 +153,7 @@ def _join_touching(labels: Ints, nodes: Floats) -> sparse.csr_matrix:
     ):
         touching = (here != there) & (here >= 0) & (there >= 0)
         first, second = here[touching].astype(np.int64), there[touching].astype(np.int64)
-        pairs += [first * len(nodes) + second, second * len(nodes) + first]
+        pairs += map(np.unique, (first * len(nodes) + second, second * len(nodes) + first))
     first, second = np.divmod(np.unique(np.concatenate(pairs)), len(nodes))
     lengths = np.linalg.norm(nodes[first] - nodes[second], axis=1)
     return sparse.csr_matrix((lengths, (first, second)), shape=(len(nodes), len(nodes)))

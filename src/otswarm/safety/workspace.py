@@ -9,9 +9,9 @@ from scipy import ndimage
 from scipy.spatial import cKDTree
 
 from otswarm.arrays import Bools, Floats, Ints, Vector
-from otswarm.files.occupancy import OccupancyMap
+from otswarm.files.occupancy import FREE, OccupancyMap
 
-_MOST_CELLS = 2_000_000  # a larger grid is coarsened, so that a controller stays small
+_MOST_CELLS = 1_500_000  # a larger grid is coarsened, so that a controller stays small
 _FENCE_RESOLUTION = 0.05  # m
 
 
@@ -50,8 +50,15 @@ class Workspace:
     @cached_property
     def clearance_field(self) -> Floats:
         """(H, W): from each cell's centre to the nearest wall; negative inside one."""
-        distance = ndimage.distance_transform_edt(self.grid.free) * self.grid.resolution
-        return (distance - self._cell_radius).astype(np.float32)
+        # SciPy's own distances would take 32 bytes a cell, too much for a controller.
+        rows, columns = ndimage.distance_transform_edt(
+            self.grid.free, return_distances=False, return_indices=True
+        )
+        field, across = np.empty(rows.shape, np.float32), np.arange(rows.shape[1])
+        for row in range(len(field)):
+            cells = np.hypot(rows[row] - row, columns[row] - across)
+            field[row] = cells * self.grid.resolution - self._cell_radius
+        return field
 
     def cells_of(self, points: Floats) -> tuple[Ints, Ints]:
         """The rows and columns under (n, d) points; a point off the grid gets a rim cell."""
@@ -118,7 +125,8 @@ def _coarsened(grid: OccupancyMap) -> OccupancyMap:
     if factor == 1:
         return grid
     height, width = (max(size // factor, 1) for size in grid.cells.shape)
-    fine = np.pad(grid.free, ((0, factor), (0, factor)))[: height * factor, : width * factor]
+    # Not `grid.free`, which would stay in memory at full size.
+    fine = np.pad(grid.cells == FREE, (0, factor))[: height * factor, : width * factor]
     free = fine.reshape(height, factor, width, factor).all(axis=(1, 3))
     cells = np.where(free, np.int8(0), np.int8(100))
     return OccupancyMap(cells, grid.resolution * factor, grid.origin)
