@@ -3,8 +3,8 @@
 import math
 import time
 from concurrent.futures import Executor
-from numbers import Integral
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from otswarm.arrays import Floats
@@ -51,7 +51,7 @@ class Assigner:
         check_options(blocks, solver)
         if partition not in PARTITIONS:
             raise InputError(f"partition is {partition!r}; choose 'bisection' or 'kmeans'")
-        if not isinstance(seed, Integral):
+        if not isinstance(seed, int | np.integer):
             raise InputError(f"seed is {seed!r}; give a whole number")
         if executor is not None and not hasattr(executor, "submit"):
             raise InputError(f"executor is {executor!r}; give a concurrent.futures.Executor")

@@ -46,8 +46,8 @@ class Target:
             return np.full(self.count, robots, dtype=np.int64)
         weights = self._weights
         # Weights in whole ratios stay exact: rounding would send specks of mass between islands.
-        for unit in (weights.min(), 1.0):
-            if weights.max() / TOTAL_MASS * robots * len(weights) < unit:
+        for unit in (float(weights.min()), 1.0):
+            if float(weights.max()) / unit * robots * len(weights) < TOTAL_MASS:
                 ratios = weights / unit
                 whole = np.rint(ratios)
                 if np.all(np.abs(ratios - whole) <= 1e-15 * ratios):

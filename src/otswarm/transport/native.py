@@ -4,7 +4,7 @@ import math
 import threading
 import time
 from concurrent.futures import Executor
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -111,15 +111,17 @@ def _solve_chunk(
     sites: Cloud, points: Cloud, memory: Floats, origin: tuple[int, int], seconds: float
 ) -> tuple[Solution, Floats]:
     # An executor may hand over read-only arrays, for which Numba would compile all over again.
-    arrays = [array if array.flags.writeable else array.copy() for array in (*sites, *points)]
-    memory = memory.copy()
-    stop = np.array([seconds <= 0])
+    arrays: list[Any] = [
+        array if array.flags.writeable else array.copy() for array in (*sites, *points)
+    ]
+    memory, stop = memory.copy(), np.array([seconds <= 0])
+    arrays += [memory, stop]
     timer = None
     if 0 < seconds < threading.TIMEOUT_MAX:
         timer = threading.Timer(seconds, stop.fill, [True])
         timer.start()
     try:
-        pieces, optimal, bound = solve_blocks(*arrays, memory, stop)
+        pieces, optimal, bound = solve_blocks(*arrays)
     finally:
         if timer is not None:
             timer.cancel()

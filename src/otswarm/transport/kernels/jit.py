@@ -31,6 +31,11 @@ def helper(function: Function) -> Function:
     return cast(Function, njit(no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
+def part(function: Function) -> Function:
+    """Paste a function into its one caller. Each level of calls compiles all those below again."""
+    return cast(Function, njit(inline="always", **_OPTIONS)(function))
+
+
 def routine(function: Function) -> Function:
     """Compile a helper that makes and returns no array, and so need not count references."""
     return cast(Function, njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function))
@@ -38,3 +43,5 @@ def routine(function: Function) -> Function:
 
 # Numba tests each signed index for being negative. Hot loops index with this type instead.
 unsigned: Any = np.uint64
+# Numba compiles a helper again for each constant and each integer type that it is called with.
+signed: Any = np.int64

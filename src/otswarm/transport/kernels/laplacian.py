@@ -3,7 +3,7 @@
 import numpy as np
 
 from otswarm.arrays import Floats, Ints
-from otswarm.transport.kernels.jit import helper
+from otswarm.transport.kernels.jit import helper, signed
 from otswarm.transport.kernels.tree import depth_for
 
 MAX_ITERATIONS = 500
@@ -17,7 +17,7 @@ def integrate(pairs: Ints, weights: Floats, steps: Floats, count: int) -> Floats
 
     Conjugate gradients, preconditioned by shifting every node of the tree as a whole.
     """
-    leaves = 1 << depth_for(count, np.int64(1))
+    leaves = 1 << depth_for(count, signed(1))
     leaf_of = np.empty(count, np.uint32)
     for row in range(count):
         leaf_of[row] = leaves + ((row + 1) * leaves - 1) // count
@@ -25,7 +25,7 @@ def integrate(pairs: Ints, weights: Floats, steps: Floats, count: int) -> Floats
     for edge in range(len(pairs)):
         residual[pairs[edge, 0]] -= weights[edge] * steps[edge]
         residual[pairs[edge, 1]] += weights[edge] * steps[edge]
-        one, other = np.int64(leaf_of[pairs[edge, 0]]), np.int64(leaf_of[pairs[edge, 1]])
+        one, other = signed(leaf_of[pairs[edge, 0]]), signed(leaf_of[pairs[edge, 1]])
         while one != other:
             cuts[one] += weights[edge]
             cuts[other] += weights[edge]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from otswarm.arrays import Floats, Ints
-from otswarm.transport.kernels.jit import helper, routine, unsigned
+from otswarm.transport.kernels.jit import helper, routine, signed, unsigned
 from otswarm.transport.kernels.pricing import Lists
 
 # The columns of a plan, and of `pieces`, where the first column links a site's pieces instead.
@@ -95,7 +95,9 @@ def find_arcs(network: Network, site: int, points: Floats, sites: Floats, edges:
             point = unsigned(pieces[piece, POINT])
             x, y, z = points[point, 0], points[point, 1], points[point, 2]
             own = own_x * x + own_y * y + own_z * z
-            for edge in range(edges.starts[point], edges.starts[point + unsigned(1)]):
+            start = edges.starts[point]
+            start += edges.members[unsigned(start)] == site
+            for edge in range(start, edges.starts[point + unsigned(1)]):
                 other = edges.members[unsigned(edge)]
                 cost = own - (sites[other, 0] * x + sites[other, 1] * y + sites[other, 2] * z)
                 # Written without branches, which would be mispredicted half the time.
@@ -104,7 +106,7 @@ def find_arcs(network: Network, site: int, points: Floats, sites: Floats, edges:
                 slots[other] = slot = end if fresh else slots[other]
                 end += fresh
                 arc = unsigned(slot)
-                held_cost, held_piece = arc_costs[arc], np.int64(arc_pieces[arc])
+                held_cost, held_piece = arc_costs[arc], signed(arc_pieces[arc])
                 arc_pieces[arc] = piece if cost < held_cost else held_piece
                 arc_costs[arc] = min(cost, held_cost)
         piece = following

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from otswarm.arrays import Bools, Floats, Ints
-from otswarm.transport.kernels.jit import helper, routine, unsigned
+from otswarm.transport.kernels.jit import helper, routine, signed, unsigned
 from otswarm.transport.kernels.network import (
     AMOUNT,
     COUNT,
@@ -71,7 +71,7 @@ def balance(
         while site < count and excess[site] <= 0:
             site += 1
         alone = site < count
-        sources = wanted = np.int64(0)
+        sources = wanted = signed(0)
         for source in range(site, site + 1) if alone else range(count):
             if excess[source] > 0:
                 search.queue[sources] = source
@@ -114,7 +114,7 @@ def _search(
     spans, arc_sites, arc_costs = network.spans, network.arc_sites, network.arc_costs
     for index in range(sources):
         distances[queue[index]], parents[queue[index]] = 0.0, -1
-    queued, settled, found, size = sources, 0, 0, np.int64(0)
+    queued, settled, found, size = sources, 0, 0, signed(0)
     distance = 0.0
     while settled < limit and (settled < queued or size > 0):
         if settled == queued:
@@ -129,7 +129,7 @@ def _search(
             if wanted <= 0:
                 break
         if spans[site, COUNT] == STALE:
-            find_arcs(network, np.int64(site), points, sites, edges)
+            find_arcs(network, signed(site), points, sites, edges)
         base = distance - sites[site, 3]
         for index in range(spans[site, COUNT]):
             arc = unsigned(spans[site, START] + index)
@@ -137,7 +137,7 @@ def _search(
             through = max(base + arc_costs[arc] + sites[other, 3], distance)
             if through < distances[other]:
                 parents[other], vias[other] = site, network.arc_pieces[arc]
-                slot = np.int64(places[other])
+                slot = signed(places[other])
                 if slot == 0 and through <= distance + TIGHT:
                     distances[other], queue[unsigned(queued)] = distance, other
                     queued += 1
@@ -162,10 +162,10 @@ def _pull(network: Network, search: Search, excess: Ints, found: int) -> None:
         site = search.queue[index]
         parent = search.parents[site]
         if excess[site] < 0 and parent >= 0:
-            piece = np.int64(search.vias[site])
+            piece = signed(search.vias[site])
             amount = min(-excess[site], network.pieces[piece, AMOUNT])
             if amount > 0:
-                hand_over(network, piece, parent, np.int64(site), amount)
+                hand_over(network, piece, parent, signed(site), amount)
                 excess[parent] -= amount
                 excess[site] += amount
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from otswarm.arrays import Floats, Ints
-from otswarm.transport.kernels.jit import helper, routine, unsigned
+from otswarm.transport.kernels.jit import helper, routine, signed, unsigned
 from otswarm.transport.kernels.tree import LEAF_SIZE
 
 
@@ -44,7 +44,7 @@ def shortlists(boxes: Floats, sites: Floats, ranks: Ints) -> tuple[Lists, Floats
     """
     leaves = len(boxes) // 2
     starts = np.zeros(leaves + 1, np.int64)
-    members = np.empty(64 * leaves + len(sites), np.uint32)
+    members: Ints = np.empty(64 * leaves + len(sites), np.uint32)
     margins = np.zeros(leaves)
     # The lists of the nodes on the path from the root. ends[d + 1] ends what depth d is given.
     stack = np.empty(len(sites) * 24, np.uint32)
@@ -53,7 +53,7 @@ def shortlists(boxes: Floats, sites: Floats, ranks: Ints) -> tuple[Lists, Floats
     for site in range(len(sites)):
         stack[site] = site
     ends[1] = len(sites)
-    node, depth = np.int64(1), 0
+    node, depth = signed(1), 0
     while node > 0:
         if ranks[node] > 0:
             low, high = ends[depth], ends[depth + 1]
@@ -136,73 +136,67 @@ def _ranked(values: Floats, count: int, rank: int, least: Floats) -> float:
 
 
 @helper
-def choose(points: Floats, sites: Floats, lists: Lists, best: Ints, leads: Floats) -> None:
-    """Write each point's best site, and its lead over the next, where its leaf has a list."""
-    leaves = len(lists.starts) - 1
-    # One lane for each point of a leaf, so that the inner loop is vector code.
-    x, y, z = np.zeros(LEAF_SIZE), np.zeros(LEAF_SIZE), np.zeros(LEAF_SIZE)
-    first, second = np.empty(LEAF_SIZE), np.empty(LEAF_SIZE)
-    winner = np.empty(LEAF_SIZE, np.int64)
+def choose(
+    points: Floats, sites: Floats, lists: Lists, margins: Floats, ranks: Ints, best: Ints
+) -> Lists:
+    """Write each point's best site to `best`, wherever its leaf has a list.
+
+    Returns each point's edges: its best site, the next best, and others within the leaf's margin.
+    Leaves of rank one get no edges.
+    """
+    leaves, listed = len(margins), lists.members
+    starts = np.zeros(len(points) + 1, np.int64)
+    members: Ints = np.empty(8 * len(points) + len(sites), np.uint32)
+    # One lane for each point of a leaf. LLVM makes vector code only if it does not know how many.
+    lanes = min(LEAF_SIZE, 8 * len(points))
+    x, y, z = np.zeros(lanes), np.zeros(lanes), np.zeros(lanes)
+    first, second, winner = np.empty(lanes), np.empty(lanes), np.empty(lanes, np.int64)
+    table = np.empty((len(sites), lanes))
+    used = signed(0)
     for leaf in range(leaves):
-        if lists.starts[leaf] == lists.starts[leaf + 1]:
+        start, length = lists.starts[leaf], lists.starts[leaf + 1] - lists.starts[leaf]
+        if length == 0:
             continue
         low = leaf * len(points) // leaves
         count = (leaf + 1) * len(points) // leaves - low
         for lane in range(count):
             point = unsigned(low + lane)
             x[lane], y[lane], z[lane] = points[point, 0], points[point, 1], points[point, 2]
-        for lane in range(LEAF_SIZE):
             first[lane] = second[lane] = np.inf
-        for index in range(lists.starts[leaf], lists.starts[leaf + 1]):
-            site = lists.members[unsigned(index)]
+        for index in range(length):
+            site = listed[unsigned(start + index)]
             a, b, c, price = sites[site, 0], sites[site, 1], sites[site, 2], sites[site, 3]
-            for lane in range(LEAF_SIZE):
-                own = price - (a * x[lane] + b * y[lane] + c * z[lane])
-                winner[lane] = np.int64(site) if own < first[lane] else winner[lane]
-                second[lane] = min(second[lane], max(first[lane], own))
-                first[lane] = min(first[lane], own)
+            for lane in range(lanes):
+                own, least, held = (
+                    price - (a * x[lane] + b * y[lane] + c * z[lane]),
+                    first[lane],
+                    winner[lane],
+                )
+                table[index, lane] = own
+                winner[lane] = index if own < least else held
+                second[lane] = min(second[lane], max(least, own))
+                first[lane] = min(least, own)
         for lane in range(count):
-            best[unsigned(low + lane)] = winner[lane]
-            leads[unsigned(low + lane)] = second[lane] - first[lane]
-
-
-@helper
-def candidates(
-    points: Floats,
-    sites: Floats,
-    lists: Lists,
-    best: Ints,
-    leads: Floats,
-    margins: Floats,
-    ranks: Ints,
-) -> Lists:
-    """For each point, its best site, then the next best and any other within its leaf's margin."""
-    leaves = len(margins)
-    starts = np.zeros(len(points) + 1, np.int64)
-    members = np.empty(8 * len(points) + len(sites), np.uint32)
-    used = np.int64(0)
-    for leaf in range(leaves):
-        low, high = lists.starts[leaf], lists.starts[leaf + 1]
+            best[unsigned(low + lane)] = listed[unsigned(start + winner[lane])]
+        if ranks[leaves + leaf] == 1:
+            continue
+        if used + count * (length + 1) > len(members):
+            members = grown(members, used, count * (length + 1))
         longest = 4 * ranks[leaves + leaf]
-        if used + LEAF_SIZE * (high - low + 1) > len(members):
-            members = grown(members, used, LEAF_SIZE * (high - low + 1))
-        for point in range(leaf * len(points) // leaves, (leaf + 1) * len(points) // leaves):
-            x, y, z = points[point, 0], points[point, 1], points[point, 2]
-            own = best[point]
-            members[used] = own
-            floor = value(sites, own, x, y, z)
+        for lane in range(count):
+            members[unsigned(used)] = best[unsigned(low + lane)]
+            table[unsigned(winner[lane]), lane] = np.inf
             margin = margins[leaf]
+            # A leaf astride a gap has a wide margin, which would list far too many sites.
             for _ in range(8):
-                limit = floor + max(margin, leads[point]) + 1e-14
-                end = used + 1
-                for index in range(low, high):
-                    site = lists.members[unsigned(index)]
-                    members[unsigned(end)] = site
-                    end += (value(sites, site, x, y, z) <= limit) & (site != own)
+                limit, end = min(max(first[lane] + margin, second[lane]), 1e300), used + 1
+                for index in range(length):
+                    members[unsigned(end)] = listed[unsigned(start + index)]
+                    end += table[index, lane] <= limit
                 if end - used <= longest:
                     break
                 margin *= 0.4
-            starts[point + 1] = used = min(end, used + longest)
+            starts[unsigned(low + lane + 1)] = used = min(end, used + longest)
     return Lists(starts, members)
 
 

@@ -1,8 +1,8 @@
 """Turns roughly right prices into a certified optimum.
 
 Each round moves mass along a few candidate edges for each point, then checks the result against
-every site. A round that leaves clearly less mass misplaced is kept. Any other is undone, and gives its
-missing edges to the next. Masses are whole numbers and edges are finite, so this ends.
+every site. A round that leaves clearly less mass misplaced is kept. Any other is undone, and
+gives its missing edges to the next. Masses are whole numbers and edges are few, so this ends.
 """
 
 from typing import NamedTuple
@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from otswarm.arrays import Bools, Floats, Ints
-from otswarm.transport.kernels.jit import helper, routine
+from otswarm.transport.kernels.jit import helper, routine, signed
 from otswarm.transport.kernels.network import AMOUNT, POINT, SITE
 from otswarm.transport.kernels.paths import balance
-from otswarm.transport.kernels.pricing import Lists, candidates, choose, merged, shortlists, value
+from otswarm.transport.kernels.pricing import Lists, choose, merged, shortlists, value
 from otswarm.transport.kernels.seats import reseat
 from otswarm.transport.kernels.tree import bounding_boxes
 
@@ -34,33 +34,27 @@ MAX_STALLS = 20
 
 
 class Level(NamedTuple):
-    """One problem, with what the last pricing found: each point's best site and its lead."""
+    """One problem, with what the last pricing found: each point's best site."""
 
     points: Floats
     masses: Ints
     capacities: Ints
     boxes: Floats
     best: Ints
-    leads: Floats
 
 
 @helper
 def level_of(points: Floats, masses: Ints, capacities: Ints) -> Level:
     """A level that has not been priced yet."""
-    best, leads = np.empty(len(points), np.uint32), np.empty(len(points))
-    return Level(points, masses, capacities, bounding_boxes(points), best, leads)
+    best = np.empty(len(points), np.uint32)
+    return Level(points, masses, capacities, bounding_boxes(points), best)
 
 
 @helper
-def price(level: Level, sites: Floats, ranks: Ints, breadth: float) -> Lists:
-    """Find each point's best site. Returns candidate edges too, unless `breadth` is negative."""
+def price(level: Level, sites: Floats, ranks: Ints) -> Lists:
+    """Find each point's best site. Returns its candidate edges too, for ranks above one."""
     lists, margins = shortlists(level.boxes, sites, ranks)
-    choose(level.points, sites, lists, level.best, level.leads)
-    if breadth < 0:
-        return lists
-    for leaf in range(len(margins)):
-        margins[leaf] *= breadth
-    return candidates(level.points, sites, lists, level.best, level.leads, margins, ranks)
+    return choose(level.points, sites, lists, margins, ranks, level.best)
 
 
 @helper
@@ -82,14 +76,14 @@ def optimise(
     loads it gives the sites, and the share misplaced: where that is zero, the plan is the optimum.
     """
     count, total = len(sites), 0
-    plan = np.empty((len(level.points), 3), np.int64)
+    plan: Ints = np.empty((len(level.points), 3), np.int64)
     for point in range(len(plan)):
         plan[point, SITE], plan[point, POINT], plan[point, AMOUNT] = -1, point, level.masses[point]
         total += level.masses[point]
-    ranks, firsts = _ranks(level, total / count), even_ranks(level, np.int64(1))
-    edges = price(level, sites, ranks, 1.0)
+    ranks, firsts = _ranks(level, total / count), even_ranks(level, signed(1))
+    edges = price(level, sites, ranks)
     if not stop[0] and _tame(level, sites, plan):
-        edges = price(level, sites, ranks, 1.0)
+        edges = price(level, sites, ranks)
     excess, misplaced = _release(level, sites, plan)
     if misplaced > hopeless * total:
         return plan, misplaced / total
@@ -105,7 +99,7 @@ def optimise(
             # The best site outside the closed set gives each point a way out.
             for site in closed:
                 trial[site, 3] = BARRED
-        price(level, trial, firsts, -1.0)
+        price(level, trial, firsts)
         wider = merged(edges, _singletons(level.best), count)
         grew = wider.starts[-1] > edges.starts[-1]
         edges = wider
@@ -116,7 +110,7 @@ def optimise(
             continue
         tamed = grew and _tame(level, trial, moved)
         relist = tamed or (left > 0 and len(closed) == 0)
-        fresh = price(level, trial, ranks, 1.0) if relist else edges
+        fresh = price(level, trial, ranks) if relist else edges
         trial_excess, trial_misplaced = _release(level, trial, moved)
         # Prices that overshot are slower to mend than the round is to repeat with more edges.
         if trial_misplaced - left < (misplaced - left + 2) // 3 or not grew:
@@ -175,7 +169,7 @@ def _release(level: Level, sites: Floats, plan: Ints) -> tuple[Ints, int]:
     for piece in range(len(plan)):
         point = plan[piece, POINT]
         x, y, z = points[point, 0], points[point, 1], points[point, 2]
-        plan[piece, SITE] = _holder(sites, plan[piece, SITE], np.int64(best[point]), x, y, z)
+        plan[piece, SITE] = _holder(sites, plan[piece, SITE], signed(best[point]), x, y, z)
     return _excess(level, plan)
 
 
@@ -220,7 +214,7 @@ def _tame(level: Level, sites: Floats, plan: Ints) -> bool:
                 node = leaves + ((point + 1) * leaves - 1) // len(level.best)
                 while node > 0 and ranks[node] == 0:
                     ranks[node], node = 1, node >> 1
-        price(level, sites, ranks, -1.0)
+        price(level, sites, ranks)
     for point in range(len(level.best)):
         loads[level.best[point]] += 1.0
     needed = False

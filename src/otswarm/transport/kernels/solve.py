@@ -4,7 +4,7 @@ import numpy as np
 
 from otswarm.arrays import Bools, Floats, Ints
 from otswarm.transport.kernels.guess import barycentres, carry_prices, split_prices
-from otswarm.transport.kernels.jit import helper, kernel
+from otswarm.transport.kernels.jit import helper, kernel, part, signed
 from otswarm.transport.kernels.network import AMOUNT, POINT, SITE
 from otswarm.transport.kernels.pricing import value
 from otswarm.transport.kernels.rounds import even_ranks, level_of, optimise, price
@@ -72,7 +72,7 @@ def solve_blocks(
 def _normalised(points: Floats, masses: Ints) -> tuple[Floats, Floats]:
     """(n, 4) rows with mean zero, mean square one and price zero; and the old mean and spread."""
     rows, frame = np.zeros((len(points), 4)), np.zeros(4)
-    centre, total = coarsen(points, masses, np.int64(0))
+    centre, total = coarsen(points, masses, signed(0))
     square = 0.0
     for row in range(len(points)):
         for axis in range(3):
@@ -88,7 +88,7 @@ def _normalised(points: Floats, masses: Ints) -> tuple[Floats, Floats]:
     return rows, frame
 
 
-@helper
+@part
 def _solve(
     sites: Floats,
     capacities: Ints,
@@ -98,10 +98,11 @@ def _solve(
     stop: Bools,
 ) -> tuple[Ints, float, float]:
     """One block's plan, the share of mass that it misplaces, and a bound on its mean -<x, y>."""
-    finest = depth_for(len(sites), np.int64(1))
+    finest = depth_for(len(sites), signed(1))
     guessed = finest > 0 and _guess(sites, capacities, points, masses, memory, finest)
-    depth, extra = finest if guessed else np.int64(0), SPARE_DEPTH
-    parents, plan, cloud = sites, np.empty((0, 3), np.int64), points
+    depth, extra = finest if guessed else signed(0), SPARE_DEPTH
+    parents, cloud = sites, points
+    plan: Ints = np.empty((0, 3), np.int64)
     never = np.zeros(1, np.bool_)
     while True:
         last = depth == finest and len(points) < 8 << (depth + extra)
@@ -169,8 +170,7 @@ def _guess(
     cloud, weights = coarsen(points, masses, depth + 2)
     level = level_of(cloud, weights, capacities)
     # With few points to a site, their second choices alone would not join the sites up.
-    breadth = 1.0 if len(points) <= 3 * len(sites) else 0.0
-    edges = price(level, old, even_ranks(level, np.int64(4)), breadth)
+    edges = price(level, old, even_ranks(level, 6 if len(points) <= 3 * len(sites) else 2))
     return carry_prices(old, goals, cloud, edges, sites) < MAX_UNEXPLAINED
 
 
