@@ -144,3 +144,6 @@ def run_node(build: Callable[[], SwarmNode]) -> None:
         for member in (*node.guests, node):
             member.destroy_node()
         rclpy.shutdown()
+        # Python drops its handlers as it exits, and launch's SIGINT would then look like a crash.
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            signal.signal(number, signal.SIG_IGN)
