@@ -13,6 +13,7 @@ from pathlib import Path
 import pytest
 import yaml
 from geometry_msgs.msg import PoseStamped, Twist
+from nav_msgs.msg import Odometry
 from std_msgs.msg import Float64
 
 from otswarm.ros import topics
@@ -155,6 +156,23 @@ def test_a_robot_launched_on_its_own_stops_on_ctrl_c(graph, launch):
     graph.spin(0.5)
     assert commands[-1] == Twist()
     ctrl_c(graph, swarm)
+
+
+def test_real_drones_are_given_time_to_land_on_ctrl_c(graph, launch):
+    """From 8 m that takes 16 s, and launch's own timeouts would kill a node after 10."""
+    fleet = {"model": "multirotor", "start": starts([(0, 0, 8), (0, 2, 8)])}
+    scenario = write_scenario(graph.folder, target=blob(60, 0, 8, std=0.3), robots=fleet)
+    commands, poses = (
+        graph.record(Twist, "/robot_0/cmd_vel"),
+        graph.record(Odometry, "/robot_0/odom"),
+    )
+    graph.start("simulator", scenario=scenario)
+    run = launch(scenario=scenario, sim="none", use_sim_time="true")
+    wait_until_driving(graph, commands)
+    assert poses[-1].pose.pose.position.z > 7
+    ctrl_c(graph, run)
+    assert poses[-1].pose.pose.position.z < 0.05
+    assert "ERROR" not in graph.output(run)
 
 
 def test_gazebo_and_rviz_start_and_end_with_the_launch(graph, launch):

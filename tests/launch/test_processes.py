@@ -11,8 +11,8 @@ import pytest
 
 import otswarm
 from otswarm.cli.prepare import plan_swarm
-from otswarm.errors import MissingDependencyError
-from otswarm.ros.graph import processes_for
+from otswarm.errors import InputError, MissingDependencyError
+from otswarm.ros.graph import onboard_process, processes_for
 from otswarm.ros.process import Referee, child_environment, confined
 from otswarm.scenario import load_mission
 from support.scenarios import REPOSITORY, blob, write_scenario
@@ -94,6 +94,15 @@ def test_a_missing_program_is_named_with_its_package(tmp_path, monkeypatch, sim,
     with pytest.raises(MissingDependencyError, match=r"Install ros-\w+-(ros-gz|rviz2) "):
         plan_swarm(tmp_path, "ground", sim, tmp_path / "run", "", True, False, rviz, False)
     assert not (tmp_path / "run").exists()
+
+
+def test_a_robot_needs_the_map_but_not_the_target_before_it_starts(tmp_path):
+    sections = {"target": {"file": "elsewhere.csv"}, "robots": {"model": "unicycle", "count": 1}}
+    process = onboard_process(load_mission(write_scenario(tmp_path, **sections)), "robot_0")
+    assert process.parameters["robots"] == "robot_0"
+    sections |= {"map": "absent.yaml", "robots": {"model": "unicycle", "start": [{"x": 0, "y": 0}]}}
+    with pytest.raises(InputError, match=r"absent\.yaml"):
+        onboard_process(load_mission(write_scenario(tmp_path, **sections)), "robot_0")
 
 
 def test_launch_files_run_on_a_python_without_our_dependencies():

@@ -73,5 +73,6 @@ def grid_of(obstacles: OccupancyMap) -> OccupancyGrid:
     info, (x, y, yaw) = grid.info, map(float, obstacles.origin)
     info.resolution, (info.height, info.width) = float(obstacles.resolution), obstacles.cells.shape
     info.origin.position.x, info.origin.position.y = x, y
+    info.origin.position.z = -0.01  # or it would flicker through the lines that lie on the floor
     info.origin.orientation.w, info.origin.orientation.z = math.cos(yaw / 2), math.sin(yaw / 2)
     return grid

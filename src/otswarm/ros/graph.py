@@ -11,6 +11,7 @@ from typing import Any
 import yaml
 
 from otswarm.errors import InputError, LimitError, MissingDependencyError
+from otswarm.ros.packages import require_packages
 from otswarm.ros.process import PARENT_VARIABLE, Process, absolute_namespace, confined
 from otswarm.scenario import Mission
 
@@ -89,6 +90,8 @@ def processes_for(
 def onboard_process(mission: Mission, name: str, use_sim_time: bool = False) -> Process:
     """One robot's controller, for its own computer."""
     robot = mission.robot_named(name)
+    _ = mission.workspace  # the target may be missing here, but the map is needed
+    require_packages([robot])
     parameters = {"scenario": str(mission.path), "robots": robot.name, **_clock(use_sim_time)}
     return Process("controller", f"controllers_{robot.name}", parameters)
 
