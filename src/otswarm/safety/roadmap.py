@@ -144,7 +144,7 @@ def _label_within_tiles(passable: Bools, tile: int) -> Ints:
 
 
 def _join_touching(labels: Ints, nodes: Floats) -> sparse.csr_matrix:
-    pairs = []
+    pairs: list[Ints] = []
     for here, there in (
         (labels[:, :-1], labels[:, 1:]),
         (labels[:-1], labels[1:]),
