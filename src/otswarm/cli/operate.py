@@ -6,7 +6,30 @@ from typing import Annotated
 
 import typer
 
-from otswarm.cli.options import Namespace, Timeout
+from otswarm.cli.options import Namespace, ScenarioName, Timeout
+
+
+def doctor(
+    scenario: ScenarioName,
+    namespace: Namespace = "",
+    timeout: Annotated[float, typer.Option(min=0.1, help="Seconds to look for robots.")] = 5.0,
+) -> None:
+    """Check real robots against a scenario, without moving them. Exit status 1 means trouble."""
+    from otswarm.ros.supervisor import require_ros
+    from otswarm.scenario import load_mission
+
+    require_ros()
+    from otswarm.ros.doctor import examine
+
+    found = examine(load_mission(scenario), namespace, timeout)
+    for name, findings in found.items():
+        for trouble, remedy, serious in findings:
+            print(f"{name}: {'' if serious else 'note: '}{trouble}.\n    {remedy}")
+        if not findings:
+            print(f"{name}: ok")
+    ready = sum(not any(each.serious for each in findings) for findings in found.values())
+    print(f"{ready} of {len(found)} robots are ready.")
+    raise typer.Exit(int(ready < len(found)))
 
 
 def stop(namespace: Namespace = "", timeout: Timeout = 10.0) -> None:
@@ -63,4 +86,4 @@ def _call(service: str, namespace: str, timeout: float) -> None:
     print(call(service, namespace, timeout))
 
 
-COMMANDS: tuple[Callable[..., None], ...] = (stop, resume, takeoff, land, retarget)
+COMMANDS: tuple[Callable[..., None], ...] = (doctor, stop, resume, takeoff, land, retarget)
