@@ -16,6 +16,7 @@ from otswarm.ros.drivers.base import driver_for
 from otswarm.ros.node import SwarmNode, diagnostic, run_node
 from otswarm.ros.poses import seconds_of, subscribe_pose
 from otswarm.scenario import Robot
+from otswarm.swarm.flight import Phase
 from otswarm.swarm.laws import HOLD
 from otswarm.swarm.orders import OK, WARN, Orders, Status
 from otswarm.swarm.pilot import Pilot
@@ -45,6 +46,7 @@ class ControllerNode(Node):
         self.driver = driver_for(robot, host.simulated)(self, self.pilot)
         self.slot: int | None = None
         self._host = host
+        self._told = (Phase.GROUNDED, "")
         subscribe_pose(self, robot, topics.own, self._on_pose)
         self.create_subscription(PoseStamped, topics.GOAL, self._on_goal, topics.latched())
         on_neighbours = host.guarded(topics.NEIGHBOURS, self._on_neighbours)
@@ -54,6 +56,11 @@ class ControllerNode(Node):
         self.slot = slot
         command = self.pilot.step(self._host.swarm_clock.now)
         self.driver.send(command, self._host.get_clock().now())
+        flight = self.pilot.flight
+        if flight and not self._host.simulated and (flight.phase, flight.note) != self._told:
+            self._told = (flight.phase, flight.note)
+            why = f" ({flight.note})" if flight.note else ""
+            self._host.get_logger().info(f"{self.pilot.robot.name}: {flight.phase.value}{why}")
 
     def _on_pose(self, report: Observation) -> None:
         now, clock = self._host.read_clock(), self._host.swarm_clock

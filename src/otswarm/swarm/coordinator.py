@@ -177,7 +177,7 @@ class Coordinator:
         reasons = []
         for index, robot in enumerate(self.mission.robots):
             status = self.roster.status(index, self._now) if self._now else None
-            if status is None or status.level == ERROR:
+            if status is None or not status.launchable:
                 reasons.append(f"{robot.name}: {status.message if status else 'not heard yet'}")
         return reasons
 

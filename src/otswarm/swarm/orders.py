@@ -36,3 +36,4 @@ class Status(NamedTuple):
     message: str
     available: bool  # it can take a share of the target
     airborne: bool = False
+    launchable: bool = False  # a drone that would obey a call to take off

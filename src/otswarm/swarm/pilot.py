@@ -201,4 +201,7 @@ class Pilot:
         # A few lost poses stop the robot, but do not cost it its share of the target.
         unfit = fault is not None and fault != self.tracker.fault(now)
         available = flying and not unfit and self.tracker.fault(now, MEMBER_PATIENCE) is None
-        return Status(level, message, available, flight is not None and flight.airborne)
+        if flight is None:
+            return Status(level, message, available)
+        launchable = not (fault or waiting or flight.phase is Phase.RELEASED)
+        return Status(level, message, available, flight.airborne, launchable)
