@@ -23,7 +23,7 @@ TOLERANCE = 2e-14
 BARRED = 1e200
 # A site that wins this many times its capacity is priced afresh.
 GREED = 3.2
-MAX_BARRINGS = 3
+MAX_BARRINGS = 60
 BASE_RANK = 3
 # Sweeps between checks, at first. Unchecked for long, prices drift past what the edges know.
 SWEEPS = 24
@@ -193,7 +193,8 @@ def _tame(level: Level, sites: Floats, plan: Ints) -> bool:
     chosen = np.zeros(count, np.bool_)
     barred = 0
     trial = plan.copy()
-    # One greedy site can hide another.
+    # One greedy site can hide another. Barring sites also loads their neighbours, so after a few
+    # attempts only the gross cases count.
     for attempt in range(MAX_BARRINGS + 1):
         _release(level, sites, trial)
         loads = np.zeros(count)
@@ -201,9 +202,9 @@ def _tame(level: Level, sites: Floats, plan: Ints) -> bool:
             site = trial[piece, SITE]
             # A heavy point is shared out later, so it is no sign of greed.
             loads[site] += min(trial[piece, AMOUNT] / capacities[site], 0.6)
-        before = barred
+        before, greed = barred, GREED if attempt < 3 else 3 * GREED + attempt
         for site in range(count):
-            if loads[site] > GREED and attempt < MAX_BARRINGS and barred < count // 2:
+            if loads[site] > greed and attempt < MAX_BARRINGS and barred < count // 2:
                 chosen[site], sites[site, 3] = True, BARRED
                 barred += 1
         if barred == before:
