@@ -45,6 +45,8 @@ def plan_swarm(
     mission, folder = _check(scenario, Path(out).expanduser() if out else None, sim != "none")
     if sim == "none":
         require_packages(mission.robots, controllers)
+        if not mission.scenario.robots.start and mission.robots[0].odometry_frame != "world":
+            warn(["odometry counts from starts that robots.count made up. List measured ones."])
     display = bool(os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"))
     if rviz is None:
         rviz = display and graph.find_program("rviz2") is not None

@@ -41,6 +41,7 @@ robots:
   # For real robots, replace count and near with each one's namespace and measured start pose:
   # start:
   #   - {{name: robot_0, x: 0.0, y: 0.0, yaw: 0.0}}
+  # Then check them with `otswarm doctor`, and drive them with `otswarm run --sim none`.
 """
 
 
