@@ -38,6 +38,14 @@ def test_commands_keep_to_the_speed_and_acceleration_limits(tmp_path, model, mea
     np.testing.assert_allclose(plant.positions[0, : len(mean)], mean, atol=0.03)
 
 
+@pytest.mark.parametrize("model", ["single_integrator", "double_integrator", "unicycle"])
+def test_a_delay_does_not_make_a_robot_ring(tmp_path, model):
+    sections = {"target": {"points": [[1.0, 0.5]]}, "simulation": {"delay": 0.1, "noise": 0.002}}
+    run = simulate(mission_of(tmp_path, cycles=6, robots={"model": model, "count": 1}, **sections))
+    assert np.ptp(run.frames[-100:], axis=0).max() < 0.01
+    assert np.linalg.norm(run.frames[-1] - [1.0, 0.5]) < 0.03  # wheels park within 3 tolerances
+
+
 def test_a_run_is_repeatable_from_its_seed(tmp_path):
     def frames(seed):
         network = {"loss": 0.2, "noise": 0.02}

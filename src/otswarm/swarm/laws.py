@@ -14,10 +14,10 @@ from otswarm.safety.filter import filter_speed, filter_velocity
 from otswarm.safety.halfspaces import HalfSpace
 from otswarm.scenario import Mission, Robot
 from otswarm.scenario.dynamics import wheeled_model
-from otswarm.swarm.pose import Pose
+from otswarm.swarm.pose import Pose, transit_time
 
 _SLOWEST_SIDESTEP = 0.01  # m/s
-_SHORTEST_LAGGED_HORIZON = 4  # lags; tighter gains would ring on a drone that is not the model
+_SHORTEST_HORIZON = 4  # times the lag and the round trip; tighter gains would ring
 
 
 class Command(NamedTuple):
@@ -64,11 +64,14 @@ class HolonomicLaw:
         self._controller = _minimum_norm(mission, _kind(robot))
         self._dimensions = mission.dimensions
         self._period = mission.scenario.control.period
-        self._fewest_steps = math.ceil(_SHORTEST_LAGGED_HORIZON * robot.lag / self._period)
 
     def command(self, pose: Pose, aim: Aim, spaces: Sequence[HalfSpace], last: Command) -> Command:
         robot = self._robot
-        moving = np.array(last.world) if robot.model == "single_integrator" else pose.velocity
+        # Without a lag, the last command is a better guess than a velocity that came late.
+        late = not robot.lag and pose.source.transit > self._period / 2
+        moving = (
+            np.array(last.world) if late or robot.model == "single_integrator" else pose.velocity
+        )
         moving[self._dimensions :] = 0.0
         wanted = self._plan(pose, aim, moving) if aim.velocity is None else np.array(aim.velocity)
         change = _at_most(wanted - moving, robot.max_acceleration * max(robot.lag, self._period))
@@ -85,9 +88,9 @@ class HolonomicLaw:
         distance = math.sqrt(state @ state)
         if robot.model != "single_integrator":
             state = np.concatenate([state, moving[:dimensions]])
-        steps = max(
-            aim.remaining, self._fewest_steps, int(distance / robot.max_speed / self._period)
-        )
+        sluggishness = robot.lag + 2 * transit_time(pose.source.transit)
+        least = max(_SHORTEST_HORIZON * sluggishness, distance / robot.max_speed)
+        steps = max(aim.remaining, int(least / self._period + 1e-9))
         wanted = np.zeros(3)
         wanted[:dimensions] = self._controller.input(state, np.zeros(dimensions), steps)
         if robot.model == "double_integrator":
