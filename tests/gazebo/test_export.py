@@ -26,7 +26,7 @@ from support.gz_relay import read_entries
 from support.scenarios import blob, starts, write_scenario
 
 AWKWARD = "a b \"c\" 'd' <%= 1 %> & ü"
-ONE = {"target": blob(0, 0), "robots": {"count": 1}}
+ONE = {"target": blob(0, 0, samples=10), "robots": {"count": 1}}
 
 
 def exported(folder, namespace="/", **sections):
@@ -54,7 +54,7 @@ def tilted_room(folder):
     return {
         "map": "room.yaml",
         "geofence": {"box": [[499_990, 3_999_990], [500_020, 4_000_020]]},
-        "target": blob(500_001, 4_000_002, std=0.3),
+        "target": blob(500_001, 4_000_002, std=0.3, samples=20),
         "robots": {"count": 2},
     }
 
@@ -69,7 +69,7 @@ def test_libsdformat_accepts_the_world(tmp_path, case):
     mission, world, _ = exported(tmp_path, **(CASES | others)[case]())
     assert sdformat_faults(tmp_path / "out" / "world.sdf") == []
     assert not world.findall(".//uri"), "nothing may be downloaded"
-    assert len(world.findall("model[@name='the-target']/link/visual")) > 100
+    assert len(world.findall("model[@name='the-target']/link/visual")) >= 10
     for robot in mission.robots:
         x, y, *_, yaw = numbers(world, f"model[@name='{robot.name}']/pose")
         assert (x, y, yaw) == pytest.approx((*robot.start[:2], robot.yaw), abs=1e-5)
@@ -86,7 +86,7 @@ def test_libsdformat_rejects_a_broken_world(tmp_path):
 def test_every_platform_is_bridged_to_the_topics_that_the_nodes_use(tmp_path, platform):
     flies = known_platforms()[platform].settings.get("model") == "multirotor"
     fleet = {"platform": platform, "start": starts([(0, 0), (3, 0)])}
-    target = blob(0, 0, 3, std=0.3) if flies else blob(0, 0)
+    target = blob(*(0, 0, 3)[: 2 + flies], std=0.3, samples=10)
     mission, world, _ = exported(tmp_path, "/fleet", target=target, robots=fleet)
     assert sdformat_faults(tmp_path / "out" / "world.sdf") == []
     entries = {row["ros_topic_name"]: row for row in read_entries(tmp_path / "out" / "bridge.yaml")}

@@ -52,7 +52,7 @@ def mixed_fleet(dimensions):
     if dimensions == 3:
         kinds[0]["z"], kinds[1]["z"], kinds[2]["z"], kinds[3]["z"] = 0.05, 1.5, 1.0, 1.0
     fleet = [{"x": -1.0, "y": 1.5 * n - 2, "yaw": 1.1 * n + 0.5, **k} for n, k in enumerate(kinds)]
-    target = blob(*(2.0, 0.0, 3.0)[:dimensions], std=[1.5, 1.5, 0.5][:dimensions])
+    target = blob(*(2.0, 0.0, 3.0)[:dimensions], std=[1.5, 1.5, 0.5][:dimensions], samples=60)
     return {"cycles": 4, "target": target, "robots": {"start": fleet}}
 
 
