@@ -61,6 +61,24 @@ def test_the_swarm_starts_without_a_late_robot_and_then_takes_it_in(tmp_path):
     assert least_gap(run.frames, 0.1) > 0.05
 
 
+def test_drones_gather_again_after_a_second_take_off(tmp_path):
+    poses = starts([(0, 0, 0), (2, 0, 0)])
+    poses[1]["max_speed"] = 0.25  # it climbs later
+    mission = mission_of(tmp_path, cycles=3, target=blob(1, 0, 2, std=0.3), robots={"start": poses})
+    run = Memory()
+    simulation = Simulation(mission, run)
+    coordinator = simulation.coordinator
+    for order, done in (
+        (lambda: None, lambda: coordinator.started),
+        (coordinator.land, lambda: not any(pilot.status.airborne for pilot in simulation.pilots)),
+        (coordinator.take_off, lambda: coordinator.orders.finished),
+    ):
+        order()
+        while not done():
+            simulation.step()
+    assert [len(record.robots) for record in run.cycles] == [2, 2, 2]
+
+
 def test_a_jump_is_trusted_only_after_resume(tmp_path):
     mission = mission_of(tmp_path, target=blob(9, 0), robots={"count": 1})
     simulation = Simulation(mission, Memory(), tamper=spoiling(0, SPOILERS["jumped"], 1.0))

@@ -66,8 +66,8 @@ class Plant:
             self.twists[:, 5], -self._max_turn_rate, self._max_turn_rate
         )
         before = _turned(self.velocities, -self.yaws)
-        change = self._gain[:, None] * (_at_most(wanted, self._max_speed) - before)
-        change = _at_most(change, self._max_change * self._period)
+        lacking = _at_most(wanted, self._max_speed) - before
+        change = _at_most(self._gain[:, None] * lacking, self._max_change * self._period)
         # Wheels carry their velocity round with them, along an exact arc.
         swept = turn * self._period * self._wheeled
         chord = self._period * np.sinc(swept / (2 * np.pi))[:, None]

@@ -48,7 +48,8 @@ class Coordinator:
         self._new_target = True
         self._planning = False
         self._cycle_ends = self._takeoff_ends = self._stage_ends = math.inf
-        self._gathered = (0, 0.0)  # the most robots present before the start, and since when
+        # While the fleet gathers: the most robots present so far, and since when.
+        self._gathered: tuple[int, float] | None = (0, 0.0)
         self._warned_crowded = False
         self.lost_target = False  # an earlier assigner had been sent a target that this one lacks
 
@@ -63,6 +64,10 @@ class Coordinator:
         if now >= self._takeoff_ends:
             self._takeoff_ends = math.inf
             self._change(takeoff=0)
+        if not snapshot.members.any():
+            # After a landing too, the first robot back must not be sent off alone.
+            self._gathered = (0, now)
+            return None
         orders, scenario = self.orders, self.mission.scenario
         if self._planning or orders.finished or orders.stopped or orders.land:
             return None
@@ -70,8 +75,9 @@ class Coordinator:
         stage_over = soon >= self._stage_ends
         if self.started and not (self._new_target or stage_over or soon >= self._cycle_ends):
             return None
-        if not snapshot.members.any() or not (self.started or self._has_gathered(snapshot)):
+        if not self._has_gathered(snapshot):
             return None
+        self._gathered = None
         if self._is_over(stage_over):
             self._change(finished=True)
         else:
@@ -189,6 +195,8 @@ class Coordinator:
 
     def _has_gathered(self, snapshot: Snapshot) -> bool:
         """Whether everyone is here, or nobody new has come for `start_wait` seconds."""
+        if self._gathered is None:
+            return True
         present = int(snapshot.members.sum())
         if present > self._gathered[0]:
             self._gathered = (present, self._now)
