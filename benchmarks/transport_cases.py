@@ -51,19 +51,19 @@ class Case:
 CASES = (
     Case("exact-30", 30, 500, ("ot.emd", "POT lazy", "POT warm"), repeats=9),
     Case("exact-300", 300, 1_500, ("ot.emd", "POT lazy", "POT warm"), repeats=3),
-    Case("exact-1000", 1_000, 10_000, ("ot.emd", "POT lazy", "POT warm")),
-    Case("picture", 1_000, 10_000, ("ot.emd",), "picture"),
-    Case("depot", 1_000, 10_000, ("ot.emd",), "depot"),
-    Case("3d", 1_000, 10_000, ("ot.emd",), "torus"),
-    Case("weighted", 1_000, 10_000, ("ot.emd",), "weighted"),
-    Case("islands", 1_000, 10_000, ("ot.emd",), "islands", motions=MOTIONS[:1]),
+    Case("exact-1000", 1_000, 10_000, ("ot.emd",)),
+    Case("picture", 1_000, 10_000, ("ot.emd",), "picture", cycles=3),
+    Case("depot", 1_000, 10_000, ("ot.emd",), "depot", cycles=3),
+    Case("3d", 1_000, 10_000, ("ot.emd",), "torus", cycles=3),
+    Case("weighted", 1_000, 10_000, ("ot.emd",), "weighted", cycles=3),
+    Case("islands", 1_000, 10_000, ("ot.emd",), "islands", cycles=3, motions=MOTIONS[:1]),
     Case("square", 2_000, 2_000, ("ot.emd", "linear_sum_assignment"), cycles=4),
     Case("exact-3000", 3_000, 30_000, ("ot.emd",), cycles=3),
     Case("exact-10000", 10_000, 100_000, ("POT blocks",)),
     Case("blocks-300", 300, 1_500, ("POT blocks",), blocks=10, refine=False, repeats=9),
     Case("blocks-10000", 10_000, 100_000, ("POT blocks",), refine=False, repeats=3),
     Case("blocks-100000", 100_000, 1_000_000, (), refine=False),
-    Case("exact-100000", 100_000, 1_000_000, (), motions=MOTIONS[:1]),
+    Case("exact-100000", 100_000, 1_000_000, (), cycles=3, motions=MOTIONS[:1]),
 )
 
 
@@ -111,7 +111,7 @@ def make_target(name: str, samples: int, seed: int = 0) -> Target:
         for mode, count in zip(modes, counts, strict=True)
     ]
     weights = rng.uniform(0.1, 1, samples) if name == "weighted" else None
-    return target_from_points(rng.permutation(np.vstack(draws)), weights)
+    return target_from_points(rng.permutation(np.vstack(draws)), weights, samples)
 
 
 def _draw_face() -> Image.Image:

@@ -140,11 +140,11 @@ def draw_scaling() -> Figure:
     panels = figure.subplots(1, 2, sharey=True)
     for name, style, largest, make in (
         ("POT, global", "C0o--", 1_000, emd),
-        ("otswarm, exact", "C0o-", 30_000, lambda target, _: assigner(target)),
-        ("POT, blocks", "C1s--", 30_000, lambda target, start: block_loop(target, start, None)),
-        ("otswarm, blocks", "C1s-", 100_000, lambda target, _: assigner(target, refine=False)),
+        ("otswarm, exact", "C0o-", 10_000, lambda target, _: assigner(target)),
+        ("POT, blocks", "C1s--", 10_000, lambda target, start: block_loop(target, start, None)),
+        ("otswarm, blocks", "C1s-", 10_000, lambda target, _: assigner(target, refine=False)),
     ):
-        sizes = [m for m in (30, 100, 300, 1_000, 3_000, 10_000, 30_000, 100_000) if m <= largest]
+        sizes = [m for m in (30, 100, 300, 1_000, 3_000, 10_000) if m <= largest]
         times = []
         for robots in sizes:
             target = make_target("gaussians", 10 * robots)

@@ -52,6 +52,10 @@ WEIGHTS = {
     "random": lambda rng, count: rng.random(count) + 1e-3,
     "whole": lambda rng, count: rng.integers(1, 5, count),
     "zeros": lambda rng, count: np.append(rng.integers(2, size=count - 1) * 0.3, 0.7),
+    # Whole but for specks, as weights are that have been added up or stored as text.
+    "specks": lambda rng, count: (
+        rng.integers(1, 4, count) + 10.0 ** rng.integers(-14, -5) * rng.random(count)
+    ),
     "skewed": lambda rng, count: np.exp(4 * rng.normal(size=count)),
 }
 

@@ -71,6 +71,16 @@ def test_sizes_that_need_several_levels(robots, samples, dimension, shape, kind)
     assert_cycles_optimal(*make_problem(2, robots, samples, dimension, "cluster", shape, kind))
 
 
+def test_specks_of_mass_are_not_passed_to_and_fro():
+    for seed in range(300):
+        rng = np.random.default_rng(seed)
+        positions, targets, _ = make_problem(seed, 32, 32)
+        weights = rng.integers(1, 3, 32) + 1e-14 * rng.random(32)
+        weights[0] += -np.rint(weights.sum()) % 32
+        result = Assigner(targets, weights, time_budget=20).assign(positions)
+        assert_optimal(result, positions, targets, weights)
+
+
 def test_all_costs_tied():
     # A row of robots and a column of samples: every coupling costs the same.
     assert_cycles_optimal(*make_problem(0, 300, 700, 2, "row", "column"))

@@ -9,6 +9,7 @@ from otswarm.transport.kernels.jit import helper, routine, signed, unsigned
 from otswarm.transport.kernels.network import (
     AMOUNT,
     COUNT,
+    POINT,
     STALE,
     START,
     Network,
@@ -23,6 +24,8 @@ from otswarm.transport.kernels.pricing import Lists
 TIGHT = 2e-15
 # How many sites one site may search on its own.
 NEARBY = 100
+# A share of the misplaced mass too small to count as progress.
+SPECK = 1e-4
 
 
 class Search(NamedTuple):
@@ -66,7 +69,7 @@ def balance(
     )
     for site in range(count):
         search.distances[site] = np.inf
-    site = sweep = 0
+    site = sweep = last_site = last_wanted = 0
     while sweep < sweeps and not stop[0]:
         while site < count and excess[site] <= 0:
             site += 1
@@ -78,10 +81,15 @@ def balance(
                 sources, wanted = sources + 1, wanted + excess[source]
         if sources == 0:
             break
+        # Searches that go past the nearest shortfall can pass a speck of mass to and fro for ever.
+        # While only specks move, they stop there, as in the textbook method.
+        cautious = site == last_site and wanted > last_wanted * (1.0 - SPECK) > 0
+        if not cautious:
+            last_site, last_wanted = site, wanted
         # A sweep stops half-way, because the last sites reached are those that lack good edges.
         enough, limit = (wanted, NEARBY) if alone else (wanted // 2, count)
         settled, found = _search(
-            network, search, points, sites, edges, excess, sources, enough, limit
+            network, search, points, sites, edges, excess, sources, enough, limit, cautious
         )
         if found == 0 and not alone:
             return plan_of(network), search.queue[:settled]
@@ -104,20 +112,25 @@ def _search(
     sources: int,
     wanted: int,
     limit: int,
+    cautious: bool,
 ) -> tuple[int, int]:
     """Settle sites from the queue's first `sources`, until they lack `wanted` mass in all.
 
+    A `cautious` search goes no further than the nearest site that lacks any.
     Raises prices so that the paths found cost nothing. Returns how many sites were settled, and
     how many up to the last that lacks mass.
     """
     distances, queue, parents, vias, heap, keys, places = search
     spans, arc_sites, arc_costs = network.spans, network.arc_sites, network.arc_costs
+    pieces = network.pieces
     for index in range(sources):
         distances[queue[index]], parents[queue[index]] = 0.0, -1
     queued, settled, found, size = sources, 0, 0, signed(0)
     distance = 0.0
     while settled < limit and (settled < queued or size > 0):
         if settled == queued:
+            if cautious and found > 0:
+                break
             queue[queued], distance = heap[1], keys[1]
             _pop(heap, keys, places, size)
             queued, size = queued + 1, size - 1
@@ -135,7 +148,12 @@ def _search(
             arc = unsigned(spans[site, START] + index)
             other = arc_sites[arc]
             through = max(base + arc_costs[arc] + sites[other, 3], distance)
-            if through < distances[other]:
+            if through < distances[other] - TIGHT:
+                # Passing on the point that led here is no shorter than the parent's own arc, and
+                # could carry only the speck of it that this site holds.
+                point = pieces[network.arc_pieces[arc], POINT]
+                if parents[site] >= 0 and point == pieces[vias[site], POINT]:
+                    continue
                 parents[other], vias[other] = site, network.arc_pieces[arc]
                 slot = signed(places[other])
                 if slot == 0 and through <= distance + TIGHT:
