@@ -62,7 +62,7 @@ CASES = (
     Case("exact-10000", 10_000, 100_000, ("POT blocks",)),
     Case("blocks-300", 300, 1_500, ("POT blocks",), blocks=10, refine=False, repeats=9),
     Case("blocks-10000", 10_000, 100_000, ("POT blocks",), refine=False, repeats=3),
-    Case("blocks-100000", 100_000, 1_000_000, (), refine=False),
+    Case("blocks-100000", 100_000, 1_000_000, (), refine=False, motions=MOTIONS[:1]),
     Case("exact-100000", 100_000, 1_000_000, (), cycles=3, motions=MOTIONS[:1]),
 )
 
@@ -110,8 +110,9 @@ def make_target(name: str, samples: int, seed: int = 0) -> Target:
         rng.multivariate_normal(mode["mean"], mode["covariance"], count)
         for mode, count in zip(modes, counts, strict=True)
     ]
-    weights = rng.uniform(0.1, 1, samples) if name == "weighted" else None
-    return target_from_points(rng.permutation(np.vstack(draws)), weights, samples)
+    weights = rng.uniform(0.1, 1, samples) if name == "weighted" else np.ones(samples)
+    # Built directly, since the largest cases have more samples than a target file may.
+    return Target(rng.permutation(np.vstack(draws)), weights / weights.sum())
 
 
 def _draw_face() -> Image.Image:

@@ -163,11 +163,15 @@ def draw_quality() -> Figure:
     finals: dict[str, list[float]] = {}
     for seed in range(SEEDS):
         target, runs = paper_runs(seed)
+        # From a distant cluster most Voronoi cells are empty, so Lloyd also gets a head start.
+        runs[f"{LLOYD}, started on samples"] = arrive(
+            lloyd(target), target.points[:ROBOTS], CYCLES + 1
+        )
         # POT measures every method, so that we do not mark our own work.
         for name, cycles in runs.items():
             positions = cycles[-1].positions
             finals.setdefault(name, []).append(emd(target, positions)(positions, None)[1] ** 0.5)
-    figure = Figure((6.4, 3), layout="constrained")
+    figure = Figure((8, 3), layout="constrained")
     axes = figure.subplots()
     print("\n| method | median W₂ (m) | over centralized: median | best | worst |")
     print("| --- | ---: | ---: | ---: | ---: |")
@@ -177,7 +181,10 @@ def draw_quality() -> Figure:
         print(f"| {name} | {np.median(values):.3f} | {spread} |")
         axes.plot(values, row + np.linspace(-0.2, 0.2, SEEDS), "o", ms=4)
     axes.set_yticks(range(len(finals)), list(finals))
-    axes.set(xlabel="W₂ after 20 cycles (m)", title="30 robots, 500 samples, 20 seeds", xlim=0)
+    axes.set(
+        xlabel="W₂ after 20 cycles (m)", title="30 robots, 500 samples, 20 seeds", xscale="log"
+    )
+    axes.set_xticks([0.5, 1, 2, 5, 10], ["0.5", "1", "2", "5", "10"])
     axes.invert_yaxis()
     return figure
 
