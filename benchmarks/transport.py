@@ -17,6 +17,8 @@ from pathlib import Path
 
 import numpy as np
 from threadpoolctl import threadpool_limits
+
+from otswarm.transport import warm_up
 from transport_cases import (
     CASES,
     DEPOT,
@@ -30,8 +32,6 @@ from transport_cases import (
     move,
     timed,
 )
-
-from otswarm.transport import warm_up
 
 AGREEMENT = 1e-9
 

@@ -9,13 +9,13 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter, StrMethodFormatter
 from scipy.spatial import KDTree
 from threadpoolctl import threadpool_limits
-from transport_cases import Answer, Cycle, Solver, assigner, clustered_start, make_target, timed
-from transport_peers import block_loop, emd
 
 from otswarm import Assigner, wasserstein
 from otswarm.arrays import Floats
 from otswarm.control import LinearModel, MinimumNormController
 from otswarm.targets import Target
+from transport_cases import Answer, Cycle, Solver, assigner, clustered_start, make_target, timed
+from transport_peers import block_loop, emd
 
 # The paper's section VII.
 ROBOTS, SAMPLES, BLOCKS, CYCLES, HORIZON = 30, 500, 5, 20, 50

@@ -8,7 +8,6 @@ import numpy as np
 import ot
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
-from transport_cases import Answer, Solver
 
 from otswarm.arrays import Floats
 from otswarm.targets import Target
@@ -16,6 +15,7 @@ from otswarm.transport.fleet import Fleet
 from otswarm.transport.inputs import Target as Samples
 from otswarm.transport.inputs import in_space
 from otswarm.transport.limits import default_blocks
+from transport_cases import Answer, Solver
 
 PIVOTS = 2**31 - 1
 
