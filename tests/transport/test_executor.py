@@ -6,7 +6,6 @@ from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from distributed import Client, LocalCluster
 
 from otswarm import Assigner, SolverError
 from support.transport import make_problem
@@ -63,11 +62,12 @@ class LosingAWorker(Executor):
 
 
 def test_dask_survives_a_worker_lost_mid_solve(tmp_path):
+    distributed = pytest.importorskip("distributed", reason="Dask is an extra")
     marker = tmp_path / "lost"
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": tmp_path}
     with (
-        LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
-        Client(cluster) as c,
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        distributed.Client(cluster) as c,
     ):
         before = set(c.run(os.getpid).values())
         assert_same_as_local(LosingAWorker(c.get_executor(), marker))
