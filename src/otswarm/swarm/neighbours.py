@@ -47,7 +47,7 @@ class NeighbourFinder:
     def find(
         self, positions: Floats, radii: Floats, ages: Floats, seen: Bools
     ) -> list[Surroundings]:
-        """One for each robot, from (M, 3) positions, and (M,) radii, ages and whether each is seen."""
+        """One for each robot, from (M, 3) positions; the other arrays are (M,)."""
         if not self._has_bodies:
             return [Surroundings([])] * len(positions)
         widest = float(radii.max())
