@@ -11,6 +11,7 @@ import ot
 import pytest
 from PIL import Image
 
+from otswarm.cli.template import write_scenario as write_first_scenario
 from otswarm.scenario import load_mission
 from support.scenarios import blob, write_scenario
 
@@ -74,6 +75,20 @@ def test_init_writes_a_scenario_that_check_draws(tmp_path):
     assert (tmp_path / "preview.png").stat().st_size > 10_000
     again = otswarm(tmp_path, "init", 'my "logo": 1.png')
     assert (again.returncode, "--out" in again.stderr) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("platform", "points", "weights"),
+    [
+        ("turtlebot4", [[0, 0], [4, 0]], [0.25, 0.75]),
+        ("crazyflie", [[0, 0, 1], [4, 0, 3]], [0.5, 0.5]),
+    ],
+)
+def test_init_lets_the_platform_settle_a_third_column(tmp_path, platform, points, weights):
+    (tmp_path / "bare.csv").write_text("0,0,1\n4,0,3\n")
+    write_first_scenario(tmp_path / "first.yaml", tmp_path / "bare.csv", platform, 2)
+    target = load_mission(tmp_path / "first.yaml").targets[0]
+    assert (target.points.tolist(), target.weights.tolist()) == (points, weights)
 
 
 @pytest.mark.parametrize(

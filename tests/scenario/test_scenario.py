@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import yaml
+from PIL import Image
 from scipy.spatial.distance import pdist
 
 from otswarm import InputError
@@ -127,6 +128,17 @@ def test_a_counted_fleet_is_placed_apart_on_free_floor(tmp_path):
     mission = mission_of(tmp_path, map="pillar.yaml", target=blob(1, 1), robots={"count": 30})
     assert pdist(mission.start_positions).min() >= 0.45 - 1e-6
     assert np.abs(mission.start_positions).max(axis=1).min() > 0.6
+
+
+def test_a_map_that_is_the_target_too_is_remarked_on_once(tmp_path):
+    Image.new("L", (40, 40), 205).save(tmp_path / "grey.pgm")
+    (tmp_path / "grey.yaml").write_text(
+        "{image: grey.pgm, resolution: 0.1, origin: [-2, -2, 0], negate: 0,"
+        " occupied_thresh: 0.65, free_thresh: 0.25}"
+    )
+    target = {"file": "grey.yaml", "samples": 20}
+    mission = mission_of(tmp_path, map="grey.yaml", target=target, robots={"count": 2})
+    assert sum("grey for unknown" in note for note in mission.notes) == 1
 
 
 def test_a_controller_needs_no_target_file(tmp_path):

@@ -11,6 +11,7 @@ from otswarm.files.yaml_file import read_yaml
 from otswarm.platforms import known_platforms
 from otswarm.scenario import Mission, Scenario
 from otswarm.scenario.loose_target import read_loose_target
+from otswarm.scenario.robot import MODEL_DIMENSIONS
 from otswarm.scenario.schema import RobotSettings
 
 _FLIGHT_HEIGHT = 1.5  # m
@@ -48,8 +49,8 @@ robots:
 def write_scenario(out: Path, target_file: Path, platform: str, count: int) -> None:
     """Validates the scenario first, and never replaces a file."""
     parse(RobotSettings, {"platform": platform}, "--platform")
-    target = read_loose_target(target_file, {})
     model = known_platforms()[platform].settings.get("model")
+    target = read_loose_target(target_file, {}, MODEL_DIMENSIONS.get(model or ""))
     keys: dict[str, object] = {}
     if model == "multirotor" and target.dimensions == 2:
         keys["height"] = _FLIGHT_HEIGHT

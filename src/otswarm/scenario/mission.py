@@ -24,7 +24,13 @@ from otswarm.safety.workspace import Workspace
 from otswarm.scenario import dynamics, starts
 from otswarm.scenario.heights import goal_heights
 from otswarm.scenario.reach import reachable_part
-from otswarm.scenario.robot import MODEL_DEFAULTS, WHEELED, Robot, check_wiring, chosen_settings
+from otswarm.scenario.robot import (
+    MODEL_DEFAULTS,
+    MODEL_DIMENSIONS,
+    Robot,
+    check_wiring,
+    chosen_settings,
+)
 from otswarm.scenario.schema import RobotSettings, Scenario, Start
 from otswarm.scenario.shipped import find_scenario
 from otswarm.targets import Target, load_target
@@ -78,8 +84,8 @@ class Mission:
             if model == "lti":
                 with self._naming("robots"):
                     found.add(len(dynamics.matrices_of(fleet).c))
-            elif model in (*WHEELED, "multirotor"):
-                found.add(3 if model == "multirotor" else 2)
+            elif model in MODEL_DIMENSIONS:
+                found.add(MODEL_DIMENSIONS[model])
         if len(found) > 1:
             raise InputError(
                 f"{self.path}: robots: mixed dimensions, some 2-D and some 3-D. Run ground robots "
@@ -163,10 +169,12 @@ class Mission:
     def notes(self) -> list[str]:
         """What was assumed about the map and the targets, and what was left out of them."""
         walls = self.workspace.obstacles
-        return [f"map: {note}" for note in (walls.notes if walls else ())] + [
+        about_map = walls.notes if walls else ()
+        return [f"map: {note}" for note in about_map] + [
             f"{self._stage_key(index)}: {note}"
             for index, target in enumerate(self.targets)
             for note in target.notes
+            if note not in about_map  # the map may be the target too
         ]
 
     def admit(self, target: Target, source: str) -> Target:
