@@ -71,6 +71,11 @@ def test_sizes_that_need_several_levels(robots, samples, dimension, shape, kind)
     assert_cycles_optimal(*make_problem(2, robots, samples, dimension, "cluster", shape, kind))
 
 
+@pytest.mark.parametrize("shape", SHAPES)
+def test_sizes_that_take_newton_steps(shape):
+    assert_cycles_optimal(*make_problem(3, 210, 840, 2, "uniform", shape), fractions=(0.4, 1.0))
+
+
 def test_specks_of_mass_are_not_passed_to_and_fro():
     for seed in range(300):
         rng = np.random.default_rng(seed)
@@ -113,6 +118,14 @@ def test_a_line_is_matched_in_order_at_a_size_past_the_oracle():
     positions, targets = rng.normal(size=(2000, 1)), rng.random((20_000, 1))
     expected = np.square(np.sort(positions[:, 0]).repeat(10) - np.sort(targets[:, 0])).mean()
     assert wasserstein(positions, targets) ** 2 == pytest.approx(expected, rel=1e-11)
+
+
+def test_a_cluster_fills_a_slanted_line_in_order_at_a_size_past_the_oracle():
+    rng = np.random.default_rng(5)
+    positions, along, direction = rng.normal(size=(2000, 2)), rng.random(20_000), [0.6, 0.8]
+    goals = Assigner(np.outer(along, direction)).assign(positions).goals
+    expected = np.outer(np.sort(along).reshape(-1, 10).mean(axis=1), direction)
+    np.testing.assert_allclose(goals[np.argsort(positions @ direction)], expected, atol=1e-12)
 
 
 def test_scipy_confirms_the_certificate_at_a_size_past_the_oracle():

@@ -4,6 +4,7 @@ import math
 import threading
 import time
 from concurrent.futures import Executor
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +13,11 @@ from otswarm.arrays import Floats, Ints
 from otswarm.transport.chunks import run_chunks, split_blocks
 from otswarm.transport.kernels.solve import MEMORY_COLUMNS, solve_blocks
 from otswarm.transport.kernels.tree import tree_order
+from otswarm.transport.lens import covariance, linear_transport
 from otswarm.transport.plan import Cloud, Plan, Solution, join, overlay
+
+# Fewer robots solve too quickly to repay a lens.
+LENS_ROBOTS = 200
 
 
 class NativeSolver:
@@ -29,7 +34,7 @@ class NativeSolver:
 
         At `deadline`, on the monotonic clock, it settles for a plan that is only feasible.
         """
-        sites, points = _arrange(robots), self._samples
+        sites, points = _arrange(robots, self._lens(robots)), self._samples
         # The kernels' work grows fastest with the number of sites, so those are the smaller side.
         swapped = len(sites.cloud.masses) > len(points.cloud.masses)
         if swapped:
@@ -58,6 +63,17 @@ class NativeSolver:
             solutions[0].lower_bound,
         )
 
+    @cached_property
+    def _spread(self) -> Floats:
+        return covariance(self._samples.cloud)
+
+    def _lens(self, robots: Cloud) -> Floats | None:
+        """For one large block whose sites are the robots."""
+        count, samples = len(robots.masses), len(self._samples.leaders)
+        if len(robots.offsets) == 2 and LENS_ROBOTS <= count <= samples:
+            return linear_transport(covariance(robots), self._spread)
+        return None
+
 
 def solve_once(rows: Floats, row_masses: Ints, columns: Floats, column_masses: Ints) -> Plan:
     """The optimal plan between two clouds of equal total mass."""
@@ -84,12 +100,14 @@ class _Arranged(NamedTuple):
         return Plan(self.members[members], plan.columns[order[entries]], amounts)
 
 
-def _arrange(cloud: Cloud) -> _Arranged:
+def _arrange(cloud: Cloud, lens: Floats | None = None) -> _Arranged:
+    """The tree is that of the points times the (3, 3) `lens`."""
     points, masses, offsets = cloud
+    seen = points if lens is None else (points - points[0]) @ lens
     # Coincident rows have equal keys. Others hardly ever do, and then only cost a longer look.
     keys = np.sort(points[:, 0] + 0.754877666 * points[:, 1] + 0.569840291 * points[:, 2])
     if (keys[1:] != keys[:-1]).all():
-        order = tree_order(points, offsets)
+        order = tree_order(seen, offsets)
         ordered = Cloud(points.take(order, axis=0), masses[order], offsets)
         return _Arranged(ordered, order, ordered.masses, np.ones_like(order), order)
     blocks = np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))
@@ -98,7 +116,7 @@ def _arrange(cloud: Cloud) -> _Arranged:
     differs = (points[1:] != points[:-1]).any(axis=1) | (blocks[1:] != blocks[:-1])
     firsts = np.flatnonzero(np.concatenate([[True], differs]))
     offsets = firsts.searchsorted(offsets)
-    order = tree_order(points[firsts], offsets)
+    order = tree_order(seen[members[firsts]], offsets)
     totals = np.add.reduceat(masses[members], firsts)[order]
     counts, firsts = np.diff(firsts, append=len(members))[order], firsts[order]
     shifts = np.repeat(firsts - (np.cumsum(counts) - counts), counts)

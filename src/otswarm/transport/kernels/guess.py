@@ -8,13 +8,15 @@ import numpy as np
 
 from otswarm.arrays import Floats, Ints
 from otswarm.transport.kernels.jit import helper
-from otswarm.transport.kernels.laplacian import integrate
+from otswarm.transport.kernels.laplacian import solve_laplacian
 from otswarm.transport.kernels.network import AMOUNT, POINT, SITE
 from otswarm.transport.kernels.pricing import Lists, value
 
 # Once robots are at their goals, the old prices and the Voronoi prices explain their places
 # equally well. This favours the old prices, which also know the loads.
 RIDGE = 0.1
+# Smooth errors barely show in the residual, yet they are what sends mass across the whole target.
+REDUCTION = 1e-7
 
 
 @helper
@@ -62,7 +64,10 @@ def carry_prices(old: Floats, goals: Floats, points: Floats, edges: Lists, sites
     known, and the goals, whose prices are Voronoi's. Returns the share that the blend leaves
     unexplained, which is integrated along the borders.
     """
-    pairs = np.empty((edges.starts[-1], 3), np.uint32)
+    pairs, owners = (
+        np.empty((edges.starts[-1], 2), np.uint32),
+        np.empty(edges.starts[-1], np.uint32),
+    )
     weights, steps = np.empty(len(pairs)), np.empty(len(pairs))
     count = 0
     old_old = old_goal = goal_goal = new_old = new_goal = new_new = 1e-300
@@ -83,24 +88,25 @@ def carry_prices(old: Floats, goals: Floats, points: Floats, edges: Lists, sites
             x, y, z = points[point, 0], points[point, 1], points[point, 2]
             # The border lies this many times (old[k] - old[i]) beyond the point.
             steps[count] = (value(old, k, x, y, z) - value(old, i, x, y, z)) / (oo + 1e-100)
-            pairs[count, 0], pairs[count, 1], pairs[count, 2] = i, k, point
+            pairs[count, 0], pairs[count, 1], owners[count] = i, k, point
             weights[count] = weight
             count += 1
     damped = goal_goal * (1.0 + RIDGE)
     kept = (new_old * damped - new_goal * old_goal) / (old_old * damped - old_goal**2 + 1e-100)
     kept = max(kept, 0.0)
     arrived = (new_goal - kept * old_goal) / goal_goal
-    unexplained = 0.0
+    unexplained, pulls = 0.0, np.zeros(len(sites))
     for pair in range(count):
-        i, k, point = pairs[pair, 0], pairs[pair, 1], pairs[pair, 2]
+        i, k, point = pairs[pair, 0], pairs[pair, 1], owners[pair]
         step = 0.0
         for axis in range(3):
             o, g = old[k, axis] - old[i, axis], goals[k, axis] - goals[i, axis]
             rest = sites[k, axis] - sites[i, axis] - kept * o - arrived * g
             step += rest * (points[point, axis] + steps[pair] * o)
             unexplained += weights[pair] * rest * rest
-        steps[pair] = step
-    corrections = integrate(pairs[:count], weights, steps, len(sites))
+        pulls[i] -= weights[pair] * step
+        pulls[k] += weights[pair] * step
+    corrections = solve_laplacian(pairs[:count], weights, pulls, REDUCTION)
     for site in range(len(sites)):
         voronoi = 0.5 * (goals[site, 0] ** 2 + goals[site, 1] ** 2 + goals[site, 2] ** 2)
         sites[site, 3] = kept * old[site, 3] + arrived * voronoi + corrections[site]

@@ -1,30 +1,32 @@
-"""Least-squares heights from differences along a graph's edges."""
+"""Solves a graph's Laplacian for heights, on rows that are in tree order."""
 
 import numpy as np
 
 from otswarm.arrays import Floats, Ints
-from otswarm.transport.kernels.jit import helper, signed
+from otswarm.transport.kernels.jit import helper, part, signed
 from otswarm.transport.kernels.tree import depth_for
 
 MAX_ITERATIONS = 500
-# Smooth errors barely show in the residual, yet they are what sends mass across the whole target.
-REDUCTION = 1e-7
+# How many of a row's neighbours are remembered while equal pairs are merged. A power of two.
+RECENT = 16
 
 
 @helper
-def integrate(pairs: Ints, weights: Floats, steps: Floats, count: int) -> Floats:
-    """Heights h of `count` rows in tree order, with h[pairs[e, 1]] - h[pairs[e, 0]] ≈ steps[e].
+def solve_laplacian(pairs: Ints, weights: Floats, residual: Floats, reduction: float) -> Floats:
+    """Heights h with L h ≈ `residual`, for weighted (k, 2) `pairs` of rows.
 
-    Conjugate gradients, preconditioned by shifting every node of the tree as a whole.
+    Conjugate gradients, preconditioned by shifting every node of the tree as a whole, until the
+    error's energy has fallen by `reduction`. The residual must sum to zero over each connected
+    group. Overwrites its arguments.
     """
+    count = len(residual)
+    edges = _merge_equal(pairs, weights, count)
     leaves = 1 << depth_for(count, signed(1))
     leaf_of = np.empty(count, np.uint32)
     for row in range(count):
         leaf_of[row] = leaves + ((row + 1) * leaves - 1) // count
-    residual, cuts = np.zeros(count), np.zeros(2 * leaves)
-    for edge in range(len(pairs)):
-        residual[pairs[edge, 0]] -= weights[edge] * steps[edge]
-        residual[pairs[edge, 1]] += weights[edge] * steps[edge]
+    cuts, shifts = np.zeros(2 * leaves), np.zeros(2 * leaves)
+    for edge in range(edges):
         one, other = signed(leaf_of[pairs[edge, 0]]), signed(leaf_of[pairs[edge, 1]])
         while one != other:
             cuts[one] += weights[edge]
@@ -33,7 +35,6 @@ def integrate(pairs: Ints, weights: Floats, steps: Floats, count: int) -> Floats
     for node in range(2 * leaves):
         cuts[node] = 1.0 / cuts[node] if cuts[node] > 0.0 else 0.0
     heights, direction, image = np.zeros(count), np.zeros(count), np.zeros(count)
-    shifts = np.zeros(2 * leaves)
     first = last = 0.0
     for iteration in range(MAX_ITERATIONS):
         for row in range(count):
@@ -50,12 +51,12 @@ def integrate(pairs: Ints, weights: Floats, steps: Floats, count: int) -> Floats
             energy += image[row] * residual[row]
         if iteration == 0:
             first = last = energy
-        if not energy > REDUCTION * first + 1e-24:
+        if not energy > reduction * first + 1e-24:
             break
         for row in range(count):
             direction[row], image[row] = image[row] + energy / last * direction[row], 0.0
         curvature, last = 1e-300, energy
-        for edge in range(len(pairs)):
+        for edge in range(edges):
             rise = direction[pairs[edge, 1]] - direction[pairs[edge, 0]]
             image[pairs[edge, 0]] -= weights[edge] * rise
             image[pairs[edge, 1]] += weights[edge] * rise
@@ -64,3 +65,20 @@ def integrate(pairs: Ints, weights: Floats, steps: Floats, count: int) -> Floats
             heights[row] += energy / curvature * direction[row]
             residual[row] -= energy / curvature * image[row]
     return heights
+
+
+@part
+def _merge_equal(pairs: Ints, weights: Floats, count: int) -> int:
+    """Add up most repeated pairs, in place. Returns how many pairs are left."""
+    recent = np.zeros((count, RECENT), np.uint32)
+    kept = 0
+    for edge in range(len(pairs)):
+        low, high = min(pairs[edge, 0], pairs[edge, 1]), max(pairs[edge, 0], pairs[edge, 1])
+        twin = recent[low, high & (RECENT - 1)]
+        if twin < kept and pairs[twin, 0] == low and pairs[twin, 1] == high:
+            weights[twin] += weights[edge]
+        else:
+            pairs[kept, 0], pairs[kept, 1], weights[kept] = low, high, weights[edge]
+            recent[low, high & (RECENT - 1)] = kept
+            kept += 1
+    return kept

@@ -23,7 +23,7 @@ from otswarm.transport.kernels.pricing import Lists
 # An arc this short is rounding error, and skips the heap.
 TIGHT = 2e-15
 # How many sites one site may search on its own.
-NEARBY = 100
+NEARBY = 200
 # A share of the misplaced mass too small to count as progress.
 SPECK = 1e-4
 
@@ -86,8 +86,8 @@ def balance(
         cautious = site == last_site and wanted > last_wanted * (1.0 - SPECK) > 0
         if not cautious:
             last_site, last_wanted = site, wanted
-        # A sweep stops half-way, because the last sites reached are those that lack good edges.
-        enough, limit = (wanted, NEARBY) if alone else (wanted // 2, count)
+        # A sweep stops short, because the last sites reached are those that lack good edges.
+        enough, limit = (wanted, NEARBY) if alone else (wanted - wanted // 4, count)
         settled, found = _search(
             network, search, points, sites, edges, excess, sources, enough, limit, cautious
         )

@@ -1,8 +1,9 @@
 """Turns roughly right prices into a certified optimum.
 
-Each round moves mass along a few candidate edges for each point, then checks the result against
-every site. A round that leaves clearly less mass misplaced is kept. Any other is undone, and
-gives its missing edges to the next. Masses are whole numbers and edges are few, so this ends.
+Newton steps first even out whole regions. Each round then moves mass along a few candidate edges
+for each point, and checks the result against every site. A round that leaves clearly less mass
+misplaced is kept. Any other is undone, and gives its missing edges to the next. Masses are whole
+numbers and edges are few, so this ends.
 """
 
 from typing import NamedTuple
@@ -12,6 +13,7 @@ import numpy as np
 from otswarm.arrays import Bools, Floats, Ints
 from otswarm.transport.kernels.jit import helper, routine, signed
 from otswarm.transport.kernels.network import AMOUNT, POINT, SITE
+from otswarm.transport.kernels.newton import newton_step
 from otswarm.transport.kernels.paths import balance
 from otswarm.transport.kernels.pricing import Lists, choose, merged, shortlists, value
 from otswarm.transport.kernels.seats import reseat
@@ -25,6 +27,12 @@ BARRED = 1e200
 GREED = 3.2
 MAX_BARRINGS = 60
 BASE_RANK = 3
+# Newton steps pay with this many sites, and points to a site, while this share is misplaced and
+# each step leaves at most this share of it.
+NEWTON_SITES = 200
+NEWTON_POINTS = 3
+NEWTON_MISPLACED = 0.03
+NEWTON_LEFT = 0.77
 # Sweeps between checks, at first. Unchecked for long, prices drift past what the edges know.
 SWEEPS = 24
 # Prices move most in the first rounds, whose old edges are dropped. Later rounds only add edges.
@@ -75,18 +83,26 @@ def optimise(
     Gives up at once if more than the share `hopeless` is. Returns a plan that is optimal for the
     loads it gives the sites, and the share misplaced: where that is zero, the plan is the optimum.
     """
-    count, total = len(sites), 0
+    count, total, squares = len(sites), 0, 0.0
     plan: Ints = np.empty((len(level.points), 3), np.int64)
     for point in range(len(plan)):
         plan[point, SITE], plan[point, POINT], plan[point, AMOUNT] = -1, point, level.masses[point]
-        total += level.masses[point]
+        total, squares = total + level.masses[point], squares + float(level.masses[point]) ** 2
     ranks, firsts = _ranks(level, total / count), even_ranks(level, signed(1))
-    edges = price(level, sites, ranks)
-    if not stop[0] and _tame(level, sites, plan):
-        edges = price(level, sites, ranks)
-    excess, misplaced = _release(level, sites, plan)
+    edges, excess, misplaced = _assign_afresh(level, sites, ranks, plan, stop)
     if misplaced > hopeless * total:
         return plan, misplaced / total
+    # Uneven weights count as fewer points.
+    helping = count >= NEWTON_SITES and float(total) ** 2 / squares >= NEWTON_POINTS * count
+    while helping and misplaced > NEWTON_MISPLACED * total and not stop[0]:
+        trial, moved = newton_step(level.points, level.masses, sites, edges, excess), plan.copy()
+        fresh, trial_excess, left = _assign_afresh(level, trial, ranks, moved, stop)
+        helping = left < NEWTON_LEFT * misplaced
+        # Near the noise of single points, the misplaced mass no longer shows what a step gained.
+        if left < 1.1 * misplaced:
+            plan, edges, excess, misplaced = moved, fresh, trial_excess, left
+            for site in range(count):
+                sites[site, 3] = trial[site, 3]
     rounds = dead_ends = stalls = 0
     while misplaced > allowed * total and stalls < MAX_STALLS and not stop[0]:
         rounds += 1
@@ -123,6 +139,18 @@ def optimise(
         if relist and fresh.starts is not edges.starts:
             edges = merged(edges, fresh, count)
     return plan, misplaced / total
+
+
+@helper
+def _assign_afresh(
+    level: Level, sites: Floats, ranks: Ints, plan: Ints, stop: Bools
+) -> tuple[Lists, Ints, int]:
+    """Give each piece to its best site, once tamed. Returns the edges, then as `_excess` does."""
+    edges = price(level, sites, ranks)
+    if not stop[0] and _tame(level, sites, plan):
+        edges = price(level, sites, ranks)
+    excess, misplaced = _release(level, sites, plan)
+    return edges, excess, misplaced
 
 
 @helper
