@@ -66,7 +66,7 @@ def run_ours(case: Case) -> tuple[Runs, float]:
         return [cycle._replace(state=None) for cycle in cycles]
 
     with threadpool_limits(1):
-        runs = {m: typical([run(m) for _ in range(case.repeats)]) for m in case.motions}
+        runs = {m: typical([run(m) for _ in range(case.repeats)]) for m in MOTIONS}
     return runs, int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) / 1024
 
 
@@ -110,19 +110,18 @@ def figure(number: float) -> str:
 def report(case: Case, with_peers: bool) -> None:
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
         ours, megabytes = fresh.submit(run_ours, case).result()
-    own = milliseconds(ours, "cpu")
+    own = milliseconds(ours, "wall")
 
     def row(label: str, solver: str, cells: list[str]) -> None:
-        cells += ["not run"] * (1 + len(MOTIONS) - len(cells))
         print(f"| {label} | {solver} | {' | '.join(cells)} |", flush=True)
 
     label = f"`{case.name}` {case.robots:,} x {case.samples:,}"
     row(label, f"**otswarm**, {megabytes:,.0f} MB", [figure(ms) for ms in own])
     if not case.refine:
-        row("", "**otswarm**, wall clock", [figure(ms) for ms in milliseconds(ours, "wall")])
+        row("", "**otswarm**, CPU time", [figure(ms) for ms in milliseconds(ours, "cpu")])
     for name in case.peers if with_peers else ():
         with threadpool_limits(1):
-            pairs = zip(milliseconds(run_peer(case, name, ours), "cpu"), own, strict=True)
+            pairs = zip(milliseconds(run_peer(case, name, ours), "wall"), own, strict=True)
         row("", name, [f"{figure(theirs)} ({theirs / ms:.1f}x)" for theirs, ms in pairs])
 
 
@@ -139,7 +138,7 @@ def main() -> None:
         parser.error(f"there is no case {min(unknown)}; choose from {', '.join(names)}")
     chosen = arguments.names or names
     if cases := [case for case in CASES if case.name in chosen]:
-        print("CPU milliseconds a cycle. In brackets, the peer's time over ours.\n")
+        print("Milliseconds a cycle, by the wall clock. In brackets, the peer's time over ours.\n")
         print(f"| case | solver | first cycle | {' | '.join(f'later: {m}' for m in MOTIONS)} |")
         print("| --- | --- |" + " ---: |" * (1 + len(MOTIONS)), flush=True)
     for case in cases:

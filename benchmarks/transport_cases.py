@@ -45,7 +45,6 @@ class Case:
     refine: bool = True
     cycles: int = 6
     repeats: int = 1
-    motions: tuple[str, ...] = MOTIONS
 
 
 CASES = (
@@ -56,14 +55,16 @@ CASES = (
     Case("depot", 1_000, 10_000, ("ot.emd",), "depot", cycles=3),
     Case("3d", 1_000, 10_000, ("ot.emd",), "torus", cycles=3),
     Case("weighted", 1_000, 10_000, ("ot.emd",), "weighted", cycles=3),
-    Case("islands", 1_000, 10_000, ("ot.emd",), "islands", cycles=3, motions=MOTIONS[:1]),
+    Case("islands", 1_000, 10_000, ("ot.emd",), "islands", cycles=3),
+    Case("line", 1_000, 10_000, ("ot.emd",), "line", cycles=3),
+    Case("tails", 1_000, 10_000, ("ot.emd",), "tails", cycles=3),
     Case("square", 2_000, 2_000, ("ot.emd", "linear_sum_assignment"), cycles=4),
     Case("exact-3000", 3_000, 30_000, ("ot.emd",), cycles=3),
-    Case("exact-10000", 10_000, 100_000, ("POT blocks",)),
+    Case("exact-10000", 10_000, 100_000, ("POT blocks",), repeats=3),
     Case("blocks-300", 300, 1_500, ("POT blocks",), blocks=10, refine=False, repeats=9),
     Case("blocks-10000", 10_000, 100_000, ("POT blocks",), refine=False, repeats=3),
-    Case("blocks-100000", 100_000, 1_000_000, (), refine=False, motions=MOTIONS[:1]),
-    Case("exact-100000", 100_000, 1_000_000, (), cycles=3, motions=MOTIONS[:1]),
+    Case("blocks-100000", 100_000, 1_000_000, (), refine=False),
+    Case("exact-100000", 100_000, 1_000_000, (), cycles=3),
 )
 
 
@@ -103,6 +104,10 @@ def make_target(name: str, samples: int, seed: int = 0) -> Target:
     if name == "islands":
         centres = 1_000 * rng.normal(size=(5, 2))
         return target_from_points(rng.normal(centres[rng.integers(5, size=samples)]))
+    if name == "line":
+        return target_from_points(np.outer(rng.random(samples), [8, 6]))
+    if name == "tails":
+        return target_from_points(rng.standard_t(1.5, (samples, 2)))
     # Independent draws from the paper scenario's mixture, as in the paper.
     modes = yaml.safe_load((ROOT / "config" / "paper.yaml").read_text())["target"]["gaussians"]
     counts = rng.multinomial(samples, np.full(len(modes), 1 / len(modes)))

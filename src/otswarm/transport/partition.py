@@ -9,6 +9,7 @@ from otswarm.arrays import Floats, Ints
 from otswarm.transport.plan import Cloud
 
 PARTITIONS = ("bisection", "kmeans")
+_ENOUGH_FOR_WIDTH = 512  # samples
 
 
 class Partition(NamedTuple):
@@ -44,10 +45,10 @@ def bisect(positions: Floats, samples: Floats, masses: Ints, blocks: int) -> Par
         if count == 1:
             done.append(block)
             continue
-        coordinates = sample_axes.take(block.samples, axis=1)
-        axis = int(np.argmax(coordinates.max(axis=1) - coordinates.min(axis=1)))
+        some = sample_axes.take(block.samples[:: 1 + len(block.samples) // _ENOUGH_FOR_WIDTH], 1)
+        axis = int(np.argmax(some.max(axis=1) - some.min(axis=1)))
         robots = block.robots[np.argsort(robot_axes[axis][block.robots], kind="stable")]
-        order = np.argsort(coordinates[axis])
+        order = np.argsort(sample_axes[axis].take(block.samples))
         ordered = _Block(robots, block.samples[order], block.masses[order])
         low, high = _cut(ordered, len(robots) * (count // 2) // count, capacity)
         pending += [(high, count - count // 2), (low, count // 2)]
