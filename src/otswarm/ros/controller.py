@@ -55,7 +55,7 @@ class ControllerNode(Node):
     def step(self, slot: int) -> None:
         self.slot = slot
         command = self.pilot.step(self._host.swarm_clock.now)
-        self.driver.send(command, self._host.get_clock().now())
+        self.driver.send(command, self._host.stamp)
         flight = self.pilot.flight
         if flight and not self._host.simulated and (flight.phase, flight.note) != self._told:
             self._told = (flight.phase, flight.note)

@@ -29,6 +29,7 @@ MOST_LIVE_ROBOTS = 2000
 RVIZ_FILE = "swarm.rviz"
 
 _ROBOTS_PER_PROCESS = 50
+_MPC_LOAD = 2  # a step with an MPC solve takes as long as this many without
 _MOST_PROCESSES = 16  # localhost discovery reaches only about 32 participants
 # The ROS package that holds each program (Gazebo's is on the PATH), and the one to install.
 _SOURCES = {
@@ -67,7 +68,8 @@ def processes_for(
     common = {"scenario": str(mission.path), "simulated": simulated, **clock}
     # Two simulators would otherwise fight over one clock.
     remappings = {"/clock": f"{prefix}/clock"} if simulated and prefix else {}
-    hosts = min(math.ceil(len(names) / _ROBOTS_PER_PROCESS), _MOST_PROCESSES) if controllers else 0
+    load = sum(_MPC_LOAD if robot.wheeled else 1 for robot in mission.robots)
+    hosts = min(math.ceil(load / _ROBOTS_PER_PROCESS), _MOST_PROCESSES) if controllers else 0
     wanted: list[tuple[str, str, dict[str, Any]]] = [
         ("controller", f"controllers_{host}", {"robots": ",".join(names[host::hosts])})
         for host in range(hosts)

@@ -1,5 +1,6 @@
 """What every otswarm process has in common: its parameters, its clock, and how it ends."""
 
+import gc
 import os
 import signal
 import sys
@@ -48,6 +49,7 @@ class SwarmNode(Node):
         self.period = self.mission.scenario.control.period
         self.speed = self.mission.scenario.simulation.speed if self.simulated else 1.0
         self.swarm_clock = SwarmClock(self.period)
+        self.stamp = self.get_clock().now()
         self._diagnostics = self.create_publisher(DiagnosticArray, topics.DIAGNOSTICS, 10)
         self._diagnosed = 0.0
 
@@ -73,8 +75,9 @@ class SwarmNode(Node):
         return call
 
     def read_clock(self) -> float:
-        """Brings `swarm_clock` up to date, and returns its `now`."""
-        self.swarm_clock.update(self.get_clock().now().nanoseconds * 1e-9, time.monotonic())
+        """Brings `stamp` and `swarm_clock` up to date, and returns the latter's `now`."""
+        self.stamp = self.get_clock().now()
+        self.swarm_clock.update(self.stamp.nanoseconds * 1e-9, time.monotonic())
         return self.swarm_clock.now
 
     def with_transit(self, report: Observation) -> Observation:
@@ -134,6 +137,8 @@ def run_node(build: Callable[[], SwarmNode]) -> None:
     node.create_timer(interval, poll, clock=Clock(clock_type=ClockType.STEADY_TIME))
     for member in (node, *node.guests):
         executor.add_node(member)
+    # A full collection of all that has been loaded would stall it for a control step or two.
+    gc.freeze()
     try:
         while not node.done:
             # The events executor in the wheels never runs a timer if it is given no timeout.

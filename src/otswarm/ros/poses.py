@@ -6,8 +6,10 @@ from builtin_interfaces.msg import Time
 from geometry_msgs.msg import Pose, PoseStamped, PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
+from rclpy.qos import QoSProfile
 
 from otswarm.ros import topics
+from otswarm.ros.odometry import read_odometry
 from otswarm.ros.packages import require_pose_package
 from otswarm.scenario import Robot
 from otswarm.swarm.localiser import Localiser
@@ -44,34 +46,41 @@ def subscribe_pose(
             spread = message.pose.covariance
             localiser.fix(_from_estimate(message), max(spread[0], spread[7]))
 
-        def on_odometry(message: Odometry) -> None:
-            if report := localiser.follow(_from_odometry(message)):
+        def on_odometry(odometry: Observation) -> None:
+            if report := localiser.follow(odometry):
                 on_report(report)
 
         # AMCL says nothing while the robot stands, so its last word is asked for too.
         for fix_qos in (topics.latched(), qos):
             node.create_subscription(PoseWithCovarianceStamped, topic, on_fix, fix_qos)
         odometry = name_topic(robot, robot.odometry_topic or "odom")
-        node.create_subscription(Odometry, odometry, on_odometry, qos)
+        _subscribe_odometry(node, odometry, on_odometry, qos)
+    elif robot.pose == "odometry":
+        _subscribe_odometry(node, topic, on_report, qos)
     else:
         kind, convert = _STREAMS[robot.pose]
         node.create_subscription(kind, topic, lambda message: on_report(convert(message)), qos)
 
 
-def _from_pose(pose: Pose, stamp: Time, twist: tuple[float, ...] | None = None) -> Observation:
+def _subscribe_odometry(
+    node: Node, topic: str, on_report: Callable[[Observation], None], qos: QoSProfile
+) -> None:
+    def on_bytes(data: bytes) -> None:
+        # Like any message that cannot be decoded, it counts as silence.
+        if report := read_odometry(data):
+            on_report(report)
+
+    node.create_subscription(Odometry, topic, on_bytes, qos, raw=True)
+
+
+def _from_pose(pose: Pose, stamp: Time) -> Observation:
     position, turn = pose.position, pose.orientation
     return Observation(
         (position.x, position.y, position.z),
         (turn.w, turn.x, turn.y, turn.z),
-        twist,
+        None,
         seconds_of(stamp),
     )
-
-
-def _from_odometry(message: Odometry) -> Observation:
-    linear, angular = message.twist.twist.linear, message.twist.twist.angular
-    twist = (linear.x, linear.y, linear.z, angular.x, angular.y, angular.z)
-    return _from_pose(message.pose.pose, message.header.stamp, twist)
 
 
 def _from_estimate(message: PoseWithCovarianceStamped) -> Observation:
@@ -79,7 +88,6 @@ def _from_estimate(message: PoseWithCovarianceStamped) -> Observation:
 
 
 _STREAMS: dict[str, tuple[type, Callable[..., Observation]]] = {
-    "odometry": (Odometry, _from_odometry),
     "pose_stamped": (PoseStamped, lambda message: _from_pose(message.pose, message.header.stamp)),
     "pose_with_covariance": (PoseWithCovarianceStamped, _from_estimate),
 }
