@@ -51,7 +51,7 @@ def main() -> None:
         draw(axes, run)
         axes.set_title(f"{name}: {len(run.final)} robots")
     if arguments.picture:
-        figure.savefig(arguments.picture, dpi=100)
+        figure.savefig(arguments.picture, dpi=100, bbox_inches="tight")
 
 
 if __name__ == "__main__":
