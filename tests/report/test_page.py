@@ -1,6 +1,7 @@
 """Opens reports in headless Chromium and uses them with a real mouse."""
 
 import time
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -70,6 +71,17 @@ def test_the_replay_plays_pauses_and_scrubs_offline(browser, runs, dimension):
     assert browser.complaints() == []
     requested = {event["request"]["url"] for event in browser.happened("Network.requestWillBeSent")}
     assert {url for url in requested if not url.startswith("data:")} == {report.as_uri()}
+
+
+def test_the_replay_opens_once_the_fleet_has_gathered(browser, runs):
+    with runs.writer() as writer:
+        writer.write_positions(0, ["a"], np.array([[3.3, 1.3]]))
+        for step in (1, 2, 3):
+            writer.write_positions(step, ["a", "b"], np.array([[3.3, 1.3], [4.3 + step, 3.3]]))
+        writer.write_cycle(replace(runs.record(0), time=2.0))
+    browser.open(write_report(writer.directory))
+    assert clock(browser) == 1.0
+    assert colour_at(browser, 5.3, 3.3) != "#ffffff"
 
 
 def test_dragging_turns_a_3d_scene(browser, runs):

@@ -44,6 +44,7 @@ class Recording {
     this.times = data.frames.times;
     this.start = this.times[0] ?? 0;
     this.end = this.times.at(-1) ?? 0;
+    this.firstAssigned = Math.max(0, data.frames.cycles.findIndex((row) => row >= 0));
     this.positions = this.unpackPoints(data.frames.positions);
     this.targets = mapValues(data.targets, (target) => ({
       points: this.unpackPoints(target.points),
@@ -73,6 +74,13 @@ class Recording {
   framePositions(frame) {
     const length = 3 * this.names.length;
     return this.positions.subarray(frame * length, (frame + 1) * length);
+  }
+
+  /** The first frame with the fleet that the swarm started with. On a live graph it gathers. */
+  gatheredFrame() {
+    const present = (frame) => this.framePositions(frame).filter((value) => !isNaN(value)).length;
+    const fleet = present(this.firstAssigned);
+    return Math.max(0, this.times.findIndex((_, frame) => present(frame) >= fleet));
   }
 
   positionsAt(time) {

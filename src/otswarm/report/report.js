@@ -7,6 +7,7 @@ const [BLUE, ORANGE, RED, SLATE] = ["#2563eb", "#ea580c", "#b91c1c", "#64748b"];
 const TRAIL_SHARE = 0.1; // of the frames
 const REPLAY_SECONDS = 20; // the default speed plays the whole run in about this time
 
+const gathered = recording.gatheredFrame();
 let now = recording.start;
 let playback = null;
 
@@ -30,10 +31,9 @@ const replay = new Scene(byId("replay"), recording, (scene) => {
 
 new Scene(byId("paths"), recording, (scene) => {
   const last = recording.frameAt(recording.end);
-  const firstAssigned = Math.max(0, recording.frames.cycles.findIndex((row) => row >= 0));
   scene.drawTarget(recording.targetAt(last));
   scene.drawPaths(0, last, 0.65);
-  scene.drawRobots(recording.framePositions(0), firstAssigned, { hollow: true });
+  scene.drawRobots(recording.framePositions(gathered), recording.firstAssigned, { hollow: true });
   scene.drawRobots(recording.framePositions(last), last);
 });
 
@@ -168,4 +168,4 @@ function connectControls() {
 }
 
 connectControls();
-show(recording.start);
+show(recording.times[gathered] ?? 0);

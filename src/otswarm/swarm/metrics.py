@@ -43,12 +43,14 @@ class Metrics:
         ratios[np.isnan(after) | (np.maximum(before, after) <= arrived)] = 0.0
         worst = int(ratios.argmax())
         rho = float(ratios[worst])
+        moved = math.dist(last.goals[worst], last.barycentres[worst]) > arrived
         self._complain(
             "contraction",
             rho >= 1,
             following.time,
             f"contraction failed: {record.robots[worst]} ended "
-            f"{after[worst]:.2f} m from its barycentre (ρ = {rho:.2f})",
+            f"{after[worst]:.2f} m from its barycentre (ρ = {rho:.2f})"
+            + ("; walls, a hole or neighbours had moved its goal" if moved else ""),
         )
         return replace(record, rho=rho)
 
