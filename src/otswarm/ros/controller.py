@@ -109,7 +109,7 @@ class ControllersNode(SwarmNode):
                 self._halted_at = wall
                 for controller in self._controllers:
                     command = controller.pilot.halt(clock.trouble or "")
-                    controller.driver.send(command, self.get_clock().now())
+                    controller.driver.send(command, self.stamp)
                 self._report(wall)
         elif clock.slot != self._slot:
             self._slot = slot = clock.slot

@@ -12,7 +12,7 @@ from otswarm.scenario.schema import RobotSettings
 
 WHEELED = ("unicycle", "custom")
 # The other models do in either.
-MODEL_DIMENSIONS = {"unicycle": 2, "custom": 2, "multirotor": 3}
+MODEL_DIMENSIONS = {**dict.fromkeys(WHEELED, 2), "multirotor": 3}
 
 MODEL_DEFAULTS: dict[str, dict[str, Any]] = {
     "unicycle": {"radius": 0.1, "max_speed": 0.5, "max_acceleration": 2.0, "max_turn_rate": 2.0},
