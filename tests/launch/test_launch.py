@@ -105,6 +105,16 @@ def test_bad_input_fails_before_any_process_starts(graph, launch, arguments, mes
     assert "Traceback" not in graph.output(run)
 
 
+def test_ctrl_c_while_the_solver_compiles_starts_no_process(graph, launch):
+    graph.environment["NUMBA_CACHE_DIR"] = str(graph.folder / "empty")
+    run = launch()
+    graph.wait_for(lambda: "Loading the solver" in graph.output(run))
+    os.killpg(run.pid, signal.SIGINT)
+    graph.finish(run)
+    assert "interrupted before any process started" in graph.output(run)
+    assert "process started with pid" not in graph.output(run)
+
+
 def test_110_robots_all_get_goals(graph, launch):
     fleet = {"count": 110, "near": {"x": 0, "y": 0}}
     scenario = write_scenario(graph.folder, target=blob(8, 0, std=3, samples=1100), robots=fleet)

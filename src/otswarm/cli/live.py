@@ -1,6 +1,7 @@
 """Commands that start nodes."""
 
 import os
+import shutil
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import Annotated
 import typer
 
 from otswarm.cli.options import Namespace, Out, ScenarioName
+from otswarm.interrupts import tidy_before_dying
 
 UseSimTime = Annotated[
     bool, typer.Option("--use-sim-time", help="Follow the /clock of a simulator of your own.")
@@ -43,9 +45,10 @@ def run(
     require_ros()
     environment = dict(os.environ) if lan or sim == "none" else confined(os.environ)
     with tempfile.TemporaryDirectory(prefix="otswarm-") as scratch:
-        mission, folder, processes = plan_swarm(
-            Path(scratch), scenario, sim, out, namespace, controllers, gui, rviz, use_sim_time
-        )
+        with tidy_before_dying(lambda: shutil.rmtree(scratch, ignore_errors=True)):
+            mission, folder, processes = plan_swarm(
+                Path(scratch), scenario, sim, out, namespace, controllers, gui, rviz, use_sim_time
+            )
         print(f"Starting {len(mission.robots)} robots. Ctrl-C stops them.", flush=True)
         status = Supervisor(processes, namespace, environment).run()
     if outcome := redraw_if_unfinished(folder):

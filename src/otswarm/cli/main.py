@@ -9,6 +9,7 @@ import typer
 import otswarm
 from otswarm.cli import live, offline, operate
 from otswarm.errors import OtswarmError, SolverError
+from otswarm.interrupts import die_on_ctrl_c
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
@@ -37,6 +38,7 @@ def options(
 
 
 def main() -> None:
+    die_on_ctrl_c()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # Ψ must not crash a terminal that lacks it
     try:

@@ -1,7 +1,6 @@
 """Commands that need no ROS."""
 
 import shlex
-import signal
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
@@ -9,6 +8,7 @@ from typing import Annotated
 import typer
 
 from otswarm.cli.options import Namespace, Out, ScenarioName
+from otswarm.interrupts import noting_interrupts
 
 
 def init(
@@ -62,21 +62,19 @@ def simulate(scenario: ScenarioName, out: Out = None) -> None:
     from otswarm.swarm.records import progress_line
 
     mission, folder = prepare(scenario, out, simulated=True)
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with start_run(mission, folder) as writer:
-        simulation = Simulation(
-            mission,
-            writer,
-            on_cycle=lambda record: print(
-                progress_line(record, mission.scenario.cycles), flush=True
-            ),
-            on_event=lambda event: typer.echo(event, err=True),
-        )
-        try:
-            simulation.run()
-        except KeyboardInterrupt:
-            print("Interrupted.")
-    print(finish_run(writer))
+    with noting_interrupts() as interrupted:
+        with start_run(mission, folder) as writer:
+            Simulation(
+                mission,
+                writer,
+                on_cycle=lambda record: print(
+                    progress_line(record, mission.scenario.cycles), flush=True
+                ),
+                on_event=lambda event: typer.echo(event, err=True),
+            ).run(until=interrupted)
+        if interrupted():
+            print("Interrupted.", flush=True)
+        print(finish_run(writer))
     if writer.failure:
         raise typer.Exit(1)
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from otswarm.errors import OtswarmError
+from otswarm.interrupts import die_on_ctrl_c
 from otswarm.report.folder import check_unused, fresh_directory
 from otswarm.ros import graph
 from otswarm.ros.packages import require_packages
@@ -83,6 +84,7 @@ def warn(notes: Iterable[str]) -> None:
 
 def main() -> None:
     """otswarm_plan REQUEST FOLDER: answers a launch file's arguments in FOLDER/plan.json."""
+    die_on_ctrl_c()
     request, scratch = json.loads(sys.argv[1]), Path(sys.argv[2])
     try:
         if "name" in request:
@@ -94,8 +96,6 @@ def main() -> None:
         answer: dict[str, object] = {"processes": list(map(asdict, processes))}
     except OtswarmError as error:
         answer = {"error": str(error)}
-    except KeyboardInterrupt:
-        answer = {"error": "interrupted before any process started"}
     (scratch / "plan.json").write_text(json.dumps(answer), encoding="utf-8")
 
 

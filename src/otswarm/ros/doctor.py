@@ -15,7 +15,7 @@ from otswarm.ros.findings import POSE_TYPES, Endpoint, Finding, Sighting, judge
 from otswarm.ros.node import Executor
 from otswarm.ros.packages import require_platform_package
 from otswarm.ros.poses import subscribe_pose
-from otswarm.ros.remote import visitor
+from otswarm.ros.remote import Visitor, visitor
 from otswarm.scenario import Mission, Robot
 from otswarm.swarm.pose import Observation
 
@@ -33,11 +33,11 @@ def examine(mission: Mission, namespace: str, timeout: float) -> dict[str, list[
         try:
             deadline = time.monotonic() + timeout
             while time.monotonic() < deadline and not all(map(_is_complete, sightings)):
-                _spin(executor, _LOOK_EVERY)
+                _spin(node, executor, _LOOK_EVERY)
                 _look(node, sightings)
             for seen in sightings:
                 seen.reports.clear()
-            _spin(executor, _LISTEN_FOR)
+            _spin(node, executor, _LISTEN_FOR)
             _look(node, sightings)
         finally:
             executor.shutdown()
@@ -73,10 +73,11 @@ def _note(seen: Sighting, report: Observation) -> None:
     seen.reports.append(report._replace(transit=time.time() - report.stamp))
 
 
-def _spin(executor: Any, seconds: float) -> None:
+def _spin(node: Visitor, executor: Any, seconds: float) -> None:
     deadline = time.monotonic() + seconds
     while time.monotonic() < deadline:
         executor.spin_once(timeout_sec=0.02)
+        node.leave_if_interrupted()
 
 
 def _look(node: Node, sightings: Iterable[Sighting]) -> None:

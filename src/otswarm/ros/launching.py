@@ -8,6 +8,7 @@ import json
 import os
 import shlex
 import shutil
+import signal
 import subprocess
 import tempfile
 from pathlib import Path
@@ -62,6 +63,8 @@ class _Launcher:
         atexit.register(shutil.rmtree, self._folder, ignore_errors=True)
         planner = ExecutableInPackage("otswarm_plan", "otswarm").perform(context)
         status = subprocess.call([planner, json.dumps(request), str(self._folder)])
+        if status == -signal.SIGINT:
+            raise InputError("interrupted before any process started")
         answer = self._folder / "plan.json"
         if not answer.exists():
             raise OtswarmError(

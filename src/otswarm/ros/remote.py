@@ -8,11 +8,13 @@ from contextlib import contextmanager
 
 import rclpy
 from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
 from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
 from otswarm.errors import InputError
+from otswarm.interrupts import noting_interrupts
 from otswarm.ros import topics
 from otswarm.ros.clouds import cloud_of
 from otswarm.ros.graph import absolute_namespace
@@ -20,24 +22,40 @@ from otswarm.ros.poses import stamp_of
 from otswarm.targets import Target
 
 
-@contextmanager
-def visitor(namespace: str) -> Iterator[Node]:
+class Visitor(Node):
     """A short-lived node in the swarm's namespace."""
+
+    def __init__(self, namespace: str, interrupted: Callable[[], bool]) -> None:
+        super().__init__(f"otswarm_{os.getpid()}", namespace=namespace)
+        self._interrupted = interrupted
+
+    def leave_if_interrupted(self) -> None:
+        if self._interrupted():
+            raise KeyboardInterrupt
+
+
+@contextmanager
+def visitor(namespace: str) -> Iterator[Visitor]:
     place = absolute_namespace(namespace)
-    rclpy.init(args=[])
-    node = Node(f"otswarm_{os.getpid()}", namespace=place)
-    try:
-        yield node
-    finally:
-        node.destroy_node()
-        rclpy.try_shutdown()
+    with noting_interrupts() as interrupted:
+        # rclpy's own handlers would shut the context down in the middle of a wait.
+        rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
+        node = Visitor(place, interrupted)
+        try:
+            yield node
+        finally:
+            node.destroy_node()
+            rclpy.try_shutdown()
 
 
-def wait_until(node: Node, condition: Callable[[], object], seconds: float) -> bool:
+def wait_until(node: Visitor, condition: Callable[[], object], seconds: float) -> bool:
     deadline = time.monotonic() + seconds
-    while not condition() and time.monotonic() < deadline:
+    while True:
+        met = bool(condition())
+        node.leave_if_interrupted()
+        if met or time.monotonic() >= deadline:
+            return met
         rclpy.spin_once(node, timeout_sec=0.02)
-    return bool(condition())
 
 
 def call(service: str, namespace: str, timeout: float) -> str:

@@ -48,10 +48,10 @@ class Simulation:
         """Seconds since the run began."""
         return round((self.world.steps - 1) * self.mission.scenario.control.period, 9)
 
-    def run(self) -> None:
-        """Steps until the last cycle ends. A cycle that is interrupted is still recorded."""
+    def run(self, until: Callable[[], bool] = lambda: False) -> None:
+        """Steps until the last cycle ends or `until` holds. A cycle cut short is still recorded."""
         try:
-            while not self.coordinator.orders.finished:
+            while not (self.coordinator.orders.finished or until()):
                 self.step()
         finally:
             self._journal.turn(None)
