@@ -105,13 +105,18 @@ def test_bad_input_fails_before_any_process_starts(graph, launch, arguments, mes
     assert "Traceback" not in graph.output(run)
 
 
-def test_ctrl_c_while_the_solver_compiles_starts_no_process(graph, launch):
+@pytest.mark.parametrize("planner_alone", [False, True])
+def test_ctrl_c_while_the_solver_compiles_starts_no_process(graph, launch, planner_alone):
     graph.environment["NUMBA_CACHE_DIR"] = str(graph.folder / "empty")
     run = launch()
     graph.wait_for(lambda: "Loading the solver" in graph.output(run))
-    os.killpg(run.pid, signal.SIGINT)
-    graph.finish(run)
-    assert "interrupted before any process started" in graph.output(run)
+    if planner_alone:
+        (planner,) = descendants(run)
+        planner.send_signal(signal.SIGINT)
+        assert graph.finish(run) == 1
+        assert "interrupted before any process started" in graph.output(run)
+    else:
+        ctrl_c(graph, run)
     assert "process started with pid" not in graph.output(run)
 
 
