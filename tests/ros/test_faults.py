@@ -7,7 +7,7 @@ import resource
 
 import numpy as np
 import pytest
-from std_msgs.msg import Float64, String
+from std_msgs.msg import Float64, Float64MultiArray, String
 
 from otswarm.report.run import read_run
 from otswarm.ros import topics
@@ -102,6 +102,35 @@ def test_robots_hold_without_the_assigner_and_control_outlives_the_monitor(graph
     assert rows[-1]["epoch"] != rows[0]["epoch"]
     assert (np.diff([float(row["time"]) for row in rows]) > 0).all()
     assert read_run(graph.folder / "run").cut_short
+
+
+def test_a_restarted_assigners_cycle_may_reach_the_monitor_before_its_positions(graph):
+    swarm = cruising(graph, 1, roles=("monitor", "controller", "assigner"))
+    psi = graph.record(Float64, "/swarm/psi")
+    swarm.run_until(lambda: len(psi) >= 2)
+    swarm.kill("assigner")
+    graph.spin(0.5)
+    successor = {"assigner": 1, "time": 0.0}
+    cycle = swarm.cycles[-1] | successor | {"cycle": len(swarm.cycles), "epoch": 1, "psi": 12345.0}
+    event = successor | {"level": "info", "subject": "swarm", "message": "back again"}
+    folder = graph.folder / "run"
+
+    def send(message, topic):
+        graph.node.create_publisher(type(message), topic, topics.latched()).publish(message)
+
+    def times(name, text=""):
+        rows = csv.DictReader((folder / name).read_text().splitlines())
+        return [float(row["time"]) for row in rows if text in ",".join(map(str, row.values()))]
+
+    send(String(data=json.dumps(cycle)), topics.CYCLE)
+    graph.wait_for(lambda: psi[-1].data == 12345)
+    send(String(data=json.dumps(event)), topics.EVENTS)
+    graph.wait_for(lambda: times("events.csv", "back again"))
+    send(Float64MultiArray(data=[0.0, 1.0, 4321.0, 0.0, 0.0, 0.0, 1.0, 1.0]), topics.POSITIONS)
+    graph.wait_for(lambda: times("trajectory.csv", ",4321"))
+    swarm.end("monitor")
+    *before, restart = times("trajectory.csv")
+    assert times("cycles.csv")[-1] == times("events.csv", "back again")[0] == restart > max(before)
 
 
 def test_a_full_disk_ends_the_recording_and_nothing_else(graph):

@@ -66,6 +66,11 @@ class SteppedSwarm:
         process.kill()
         process.wait()
 
+    def end(self, role):
+        process = self._processes.pop(role)
+        process.terminate()
+        assert self.graph.finish(process) == 0
+
     def call(self, service):
         """The clock runs until the service is found, so that robots move when it is called."""
         client = self.graph.node.create_client(Trigger, service)

@@ -39,6 +39,7 @@ class AssignerNode(SwarmNode):
         self._indices = {robot.name: index for index, robot in enumerate(mission.robots)}
         self._worker = ThreadPoolExecutor(1, "planner")
         self._plan: Future[Cycle] | None = None
+        self._identity = time.time_ns() // 1000  # in microseconds, so that a float64 holds it
         self._slot = 0
         self._began: float | None = None
         self._informed = False
@@ -130,7 +131,7 @@ class AssignerNode(SwarmNode):
                 return
             self._began = moment
         if not coordinator.orders.finished:
-            self._fleet.publish(wire.pack_fleet(self._run_time(moment), snapshot))
+            self._fleet.publish(wire.pack_fleet(self._run_time(moment), self._identity, snapshot))
         request = coordinator.due(moment, snapshot)
         if request and coordinator.orders.finished:
             self._publish_cycle(coordinator.planner.closing(request))
@@ -149,7 +150,8 @@ class AssignerNode(SwarmNode):
         self._publish_cycle(cycle)
 
     def _publish_cycle(self, cycle: Cycle) -> None:
-        self._cycles.publish(pack_cycle(replace(cycle, time=self._run_time(cycle.time))))
+        timed = replace(cycle, time=self._run_time(cycle.time))
+        self._cycles.publish(pack_cycle(timed, self._identity))
 
     def _publish_news(self) -> None:
         orders, events = self.coordinator.orders, self.coordinator.events
@@ -159,7 +161,8 @@ class AssignerNode(SwarmNode):
             self._orders.publish(wire.pack_orders(orders))
         while events:
             event = events.pop(0)
-            self._events.publish(wire.pack_event(replace(event, time=self._run_time(event.time))))
+            timed = replace(event, time=self._run_time(event.time))
+            self._events.publish(wire.pack_event(timed, self._identity))
             if event.level == "info":
                 self.get_logger().info(f"{event.subject}: {event.message}")
             else:

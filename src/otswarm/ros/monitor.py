@@ -21,6 +21,7 @@ from otswarm.ros.summary import unpack_cycle
 from otswarm.swarm.journal import Journal
 from otswarm.swarm.orders import ERROR, OK, WARN, Orders
 from otswarm.swarm.records import CycleRecord, Event, progress_line
+from otswarm.swarm.timeline import Timeline
 from otswarm.transport import warm_up
 
 _MEASURE_SHARE = 0.5  # of a cycle
@@ -40,8 +41,8 @@ class MonitorNode(SwarmNode):
         self._target = mission.targets[0]
         self._record: CycleRecord | None = None
         self._orders: Orders | None = None
-        self._time = (-math.inf, 0.0)  # of the last row, and the wall time when it came
-        self._shift = 0.0  # a restarted assigner counts from zero again
+        self._timeline = Timeline(self.period, self.speed)
+        self._last_row = -math.inf  # s
         self._ends_at = math.inf
         self._reported = 0.0
         self._display = Display(self)
@@ -99,38 +100,38 @@ class MonitorNode(SwarmNode):
 
     def _on_fleet(self, message: Float64MultiArray) -> None:
         fleet = wire.unpack_fleet(message, len(self.mission.robots))
-        (last, came), wall = self._time, time.monotonic()
-        if fleet.time + self._shift <= last:
-            self._shift = last + max((wall - came) * self.speed, self.period) - fleet.time
-        self._time = (self._shifted(fleet.time), wall)
+        moment = self._run_time(fleet.assigner, fleet.time)
+        if moment <= self._last_row:  # a dead assigner's, overtaken by its successor's
+            return
+        self._last_row = moment
         names = [
             robot.name for robot, seen in zip(self.mission.robots, fleet.seen, strict=True) if seen
         ]
         positions = fleet.positions[fleet.seen, : self.mission.dimensions]
-        self._writer.write_positions(self._time[0], names, positions)
+        self._writer.write_positions(moment, names, positions)
         self._picture.see(fleet)
 
     def _on_cycle(self, message: String) -> None:
-        cycle = unpack_cycle(message, self.mission, self._target)
+        cycle, assigner = unpack_cycle(message, self.mission, self._target)
         if cycle.stage is None and cycle.target is not self._target:
             self._copy.publish(cloud_of(cycle.target))
         self._target = cycle.target
         self._picture.assign(cycle)
-        cycle = replace(cycle, time=self._shifted(cycle.time))
+        cycle = replace(cycle, time=self._run_time(assigner, cycle.time))
         self._measuring.append(self._worker.submit(self._journal.turn, cycle))
         if not len(cycle.members):
             self._ends_at = time.monotonic() + _LINGER
 
     def _on_event(self, message: String) -> None:
-        event = wire.unpack_event(message)
-        self._writer.write_event(replace(event, time=self._shifted(event.time)))
+        event, assigner = wire.unpack_event(message)
+        self._writer.write_event(replace(event, time=self._run_time(assigner, event.time)))
 
     def _on_orders(self, message: String) -> None:
         self._orders = wire.unpack_orders(message).after(self._orders)
         self._picture.on_duty = self._orders.cycle > 0 and not self._orders.land
 
-    def _shifted(self, moment: float) -> float:
-        return round(moment + self._shift, 4)
+    def _run_time(self, assigner: int, moment: float) -> float:
+        return self._timeline.place(assigner, moment, time.monotonic())
 
     def _publish(self, record: CycleRecord | None, broken: list[Event]) -> None:
         for event in broken:

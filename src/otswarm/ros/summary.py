@@ -11,16 +11,18 @@ from otswarm.swarm.planner import Cycle
 from otswarm.targets import Target
 
 
-def pack_cycle(cycle: Cycle) -> String:
+def pack_cycle(cycle: Cycle, assigner: int) -> String:
     """The samples travel only for a target that the monitor cannot read from the scenario."""
     target = cycle.target
     samples = np.column_stack([target.points, target.weights]) if cycle.stage is None else None
     positions = [None if np.isnan(row[0]) else row for row in cycle.positions]
-    return pack_json({**vars(cycle), "target": samples, "positions": positions})
+    return pack_json(
+        {**vars(cycle), "target": samples, "positions": positions, "assigner": assigner}
+    )
 
 
-def unpack_cycle(message: String, mission: Mission, current: Target) -> Cycle:
-    """A target equal to `current` comes back as that same object."""
+def unpack_cycle(message: String, mission: Mission, current: Target) -> tuple[Cycle, int]:
+    """The cycle and its assigner. A target equal to `current` comes back as that same object."""
     data, dimensions = json.loads(message.data), mission.dimensions
     if data["stage"] is not None:
         data["target"] = mission.targets[data["stage"]]
@@ -33,4 +35,5 @@ def unpack_cycle(message: String, mission: Mission, current: Target) -> Cycle:
         data[key] = np.array(data[key], float).reshape(-1, dimensions)
     for key, kind in (("members", int), ("blocks", int), ("distances", float)):
         data[key] = np.array(data[key], kind)
-    return Cycle(**data)
+    assigner = int(data.pop("assigner"))
+    return Cycle(**data), assigner

@@ -22,6 +22,7 @@ _NEIGHBOUR_WIDTH = len(Neighbour._fields)
 
 class FleetState(NamedTuple):
     time: float  # s since the assigner first saw the fleet
+    assigner: int  # differs after each restart
     positions: Floats  # (M, 3) m
     yaws: Floats  # (M,)
     seen: Bools  # (M,)
@@ -55,15 +56,16 @@ def unpack_surroundings(message: Float64MultiArray) -> tuple[Surroundings, float
     return Surroundings(list(map(Neighbour._make, rows)), clear_range, (x, y, z), seen > 0), stamp
 
 
-def pack_fleet(time: float, snapshot: Snapshot) -> Float64MultiArray:
+def pack_fleet(time: float, assigner: int, snapshot: Snapshot) -> Float64MultiArray:
     table = np.column_stack([snapshot.positions, snapshot.yaws, snapshot.seen, snapshot.members])
-    return Float64MultiArray(data=array("d", np.r_[time, table.ravel()].tobytes()))
+    return Float64MultiArray(data=array("d", np.r_[time, assigner, table.ravel()].tobytes()))
 
 
 def unpack_fleet(message: Float64MultiArray, robots: int) -> FleetState:
     values = np.array(message.data)
-    table = values[1:].reshape(robots, 6)
-    return FleetState(float(values[0]), table[:, :3], table[:, 3], table[:, 4] > 0, table[:, 5] > 0)
+    table = values[2:].reshape(robots, 6)
+    seen, members = table[:, 4] > 0, table[:, 5] > 0
+    return FleetState(float(values[0]), int(values[1]), table[:, :3], table[:, 3], seen, members)
 
 
 def pack_orders(orders: Orders) -> String:
@@ -83,9 +85,10 @@ def unpack_report(message: String) -> tuple[Orders | None, dict[str, Status]]:
     return report.orders, report.robots
 
 
-def pack_event(event: Event) -> String:
-    return pack_json(asdict(event))
+def pack_event(event: Event, assigner: int) -> String:
+    return pack_json({**asdict(event), "assigner": assigner})
 
 
-def unpack_event(message: String) -> Event:
-    return _EVENT.validate_json(message.data)
+def unpack_event(message: String) -> tuple[Event, int]:
+    """Also returns the assigner on whose time it counts."""
+    return _EVENT.validate_json(message.data), int(json.loads(message.data)["assigner"])
