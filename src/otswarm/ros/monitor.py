@@ -99,8 +99,8 @@ class MonitorNode(SwarmNode):
         print(finish_run(self._writer), flush=True)
 
     def _on_fleet(self, message: Float64MultiArray) -> None:
-        fleet = wire.unpack_fleet(message, len(self.mission.robots))
-        moment = self._run_time(fleet.assigner, fleet.time)
+        fleet, assigner = wire.unpack_fleet(message, len(self.mission.robots))
+        moment = self._run_time(assigner, fleet.time)
         if moment <= self._last_row:  # a dead assigner's, overtaken by its successor's
             return
         self._last_row = moment

@@ -22,7 +22,6 @@ _NEIGHBOUR_WIDTH = len(Neighbour._fields)
 
 class FleetState(NamedTuple):
     time: float  # s since the assigner first saw the fleet
-    assigner: int  # differs after each restart
     positions: Floats  # (M, 3) m
     yaws: Floats  # (M,)
     seen: Bools  # (M,)
@@ -61,11 +60,12 @@ def pack_fleet(time: float, assigner: int, snapshot: Snapshot) -> Float64MultiAr
     return Float64MultiArray(data=array("d", np.r_[time, assigner, table.ravel()].tobytes()))
 
 
-def unpack_fleet(message: Float64MultiArray, robots: int) -> FleetState:
+def unpack_fleet(message: Float64MultiArray, robots: int) -> tuple[FleetState, int]:
+    """Also returns the assigner on whose time it counts."""
     values = np.array(message.data)
     table = values[2:].reshape(robots, 6)
     seen, members = table[:, 4] > 0, table[:, 5] > 0
-    return FleetState(float(values[0]), int(values[1]), table[:, :3], table[:, 3], seen, members)
+    return FleetState(float(values[0]), table[:, :3], table[:, 3], seen, members), int(values[1])
 
 
 def pack_orders(orders: Orders) -> String:
