@@ -4,6 +4,7 @@ Raised inside CasADi or Numba, that exception comes out as a SystemError. Raised
 from compiled code it is dropped, and the robots would start after all.
 """
 
+import os
 import signal
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -12,7 +13,7 @@ from contextlib import contextmanager
 def die_on_ctrl_c() -> None:
     """Leaves SIGINT to the operating system, unless the parent had it ignored."""
     if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
-        signal.signal(signal.SIGINT, signal.SIG_DFL)
+        _make_ctrl_c_fatal()
 
 
 @contextmanager
@@ -21,8 +22,7 @@ def tidy_before_dying(tidy: Callable[[], None]) -> Iterator[None]:
 
     def die(number: int, frame: object) -> None:
         tidy()
-        signal.signal(number, signal.SIG_DFL)
-        signal.raise_signal(number)
+        _die(number, frame)
 
     with _handled_by(die):
         yield
@@ -35,10 +35,21 @@ def noting_interrupts() -> Iterator[Callable[[], bool]]:
 
     def note(number: int, frame: object) -> None:
         received.append(number)
-        signal.signal(signal.SIGINT, signal.SIG_DFL)
+        _make_ctrl_c_fatal()
 
     with _handled_by(note):
         yield lambda: bool(received)
+
+
+def _make_ctrl_c_fatal() -> None:
+    # The default action also cuts a long solve short, but a container's first process has none.
+    signal.signal(signal.SIGINT, _die if os.getpid() == 1 else signal.SIG_DFL)
+
+
+def _die(number: int, frame: object) -> None:
+    signal.signal(number, signal.SIG_DFL)
+    signal.raise_signal(number)
+    os._exit(128 + number)
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import shutil
 import signal
 import subprocess
 import sys
@@ -66,6 +67,16 @@ def test_a_second_ctrl_c_kills_a_simulation(tmp_path, scenario):
 def test_ctrl_c_while_the_solver_loads_starts_no_simulation(tmp_path, scenario):
     result = outcome(tmp_path, *signalled("warm_up", signal.SIGINT), "simulate", scenario)
     assert result.returncode == -signal.SIGINT
+    assert list(tmp_path.iterdir()) == [scenario]
+
+
+def test_ctrl_c_also_ends_a_containers_first_process(tmp_path, scenario):
+    """The kernel withholds from process 1 any signal that it has no handler for."""
+    contained = ["unshare", "--pid", "--fork"]
+    if not shutil.which("unshare") or outcome(tmp_path, *contained, "true").returncode:
+        pytest.skip("this user cannot make a process namespace")
+    command = [*contained, *signalled("warm_up", signal.SIGINT), "simulate", scenario]
+    assert outcome(tmp_path, *command).returncode == 130
     assert list(tmp_path.iterdir()) == [scenario]
 
 
