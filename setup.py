@@ -62,7 +62,7 @@ setup(
         "console_scripts": [
             "otswarm = otswarm.cli.main:main",
             "otswarm_plan = otswarm.cli.prepare:main",
-            *(f"otswarm_{role} = otswarm.ros.{role}:main" for role in NODES),
+            *(f"otswarm_{role} = otswarm.ros.nodes.{role}:main" for role in NODES),
         ]
     },
 )

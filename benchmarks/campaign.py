@@ -25,9 +25,9 @@ from otswarm.arrays import Floats, as_vector
 from otswarm.files.occupancy import OccupancyMap
 from otswarm.scenario import Mission, load_mission
 from otswarm.sim.loop import Simulation
-from otswarm.swarm.planner import Cycle
+from otswarm.swarm.base.settling import Settling
+from otswarm.swarm.cycle import Cycle
 from otswarm.swarm.records import CycleRecord, Event
-from otswarm.swarm.settling import Settling
 from otswarm.targets import Target
 
 W2_GOALS = {"open": 1.05, "map": 1.15}

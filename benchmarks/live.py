@@ -20,7 +20,7 @@ import yaml
 from diagnostic_msgs.msg import DiagnosticArray
 
 from otswarm.control import NonlinearMpc, unicycle
-from otswarm.ros.graph import confined
+from otswarm.ros.processes.graph import confined
 from otswarm.swarm.orders import OK
 
 FLEETS = (("single_integrator", 100), ("double_integrator", 100), ("unicycle", 30))

@@ -3,7 +3,7 @@
 from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument
 
-from otswarm.ros.launching import description
+from otswarm.ros.processes.launching import description
 
 
 def generate_launch_description() -> LaunchDescription:

@@ -5,7 +5,7 @@ import os
 import pytest
 from hypothesis import HealthCheck, settings
 
-from otswarm.ros.graph import confined
+from otswarm.ros.processes.graph import confined
 
 _environment = confined(os.environ)
 os.environ.clear()

@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from otswarm.errors import InputError, LimitError, OtswarmError, SolverError
+from otswarm.moved import forward_old_paths
 
 if TYPE_CHECKING:
     from otswarm.transport import Assigner, Assignment, wasserstein
@@ -18,6 +19,8 @@ __all__ = [
     "SolverError",
     "wasserstein",
 ]
+
+forward_old_paths()
 
 
 def __getattr__(name: str) -> Any:

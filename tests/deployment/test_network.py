@@ -42,7 +42,7 @@ def test_the_fleet_arrives_through_loss_and_a_robot_that_is_cut_off_stops(graph,
         lines = [line for line in graph.output(robot).split("\n")[-4:-1] if line.startswith("{")]
         return json.loads(lines[-1]) if lines else {"speed": 0}
 
-    start(0, "otswarm.ros.assigner", "--ros-args", "-p", f"scenario:={scenario}")
+    start(0, "otswarm.ros.nodes.assigner", "--ros-args", "-p", f"scenario:={scenario}")
     robots = []
     for computer, (name, pose) in enumerate(STARTS.items(), 1):
         robots.append(start(computer, "support.turtlebot_process", name, *pose))

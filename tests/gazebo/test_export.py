@@ -16,7 +16,7 @@ from hypothesis.extra.numpy import array_shapes, arrays
 from otswarm.errors import InputError, LimitError
 from otswarm.files.occupancy import OccupancyMap, write_map
 from otswarm.platforms import known_platforms
-from otswarm.ros import topics
+from otswarm.ros.messages import topics
 from otswarm.scenario import load_mission
 from otswarm.sim.gazebo import export, sdf
 from otswarm.sim.gazebo.scenery import rectangles

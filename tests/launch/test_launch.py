@@ -16,7 +16,7 @@ from geometry_msgs.msg import PoseStamped, Twist
 from nav_msgs.msg import Odometry
 from std_msgs.msg import Float64
 
-from otswarm.ros import topics
+from otswarm.ros.messages import topics
 from otswarm.scenario import load_mission
 from support.gazebo import Truth, use_gazebo
 from support.gazebo_runs import exact_w2

@@ -12,8 +12,9 @@ import pytest
 import otswarm
 from otswarm.cli.prepare import plan_swarm
 from otswarm.errors import InputError, MissingDependencyError
-from otswarm.ros.graph import onboard_process, processes_for
-from otswarm.ros.process import Referee, child_environment, confined
+from otswarm.platforms import known_platforms
+from otswarm.ros.processes.graph import onboard_process, processes_for
+from otswarm.ros.processes.process import Referee, child_environment, confined
 from otswarm.scenario import load_mission
 from support.scenarios import REPOSITORY, blob, write_scenario
 
@@ -106,10 +107,10 @@ def test_a_robot_needs_the_map_but_not_the_target_before_it_starts(tmp_path):
 
 
 def test_launch_files_run_on_a_python_without_our_dependencies():
-    files = [SOURCE / "ros" / "launching.py", *(REPOSITORY / "launch").glob("*.py")]
-    modules = set().union(*map(imported_by, files)) - {"otswarm.ros.launching"}
+    files = [SOURCE / "ros" / "processes" / "launching.py", *(REPOSITORY / "launch").glob("*.py")]
+    modules = set().union(*map(imported_by, files)) - {"otswarm.ros.processes.launching"}
     ours = [name for name in modules if not name.startswith("launch")]
-    assert "otswarm.ros.process" in ours
+    assert "otswarm.ros.processes.process" in ours
     command = [sys.executable, "-S", "-c", f"import {', '.join(ours)}"]
     subprocess.run(command, env=os.environ | {"PYTHONPATH": str(SOURCE.parent)}, check=True)
 
@@ -118,8 +119,9 @@ def test_the_manifest_names_every_standard_ros_package_that_is_imported():
     manifest = ElementTree.parse(REPOSITORY / "package.xml")
     assert manifest.findtext("version") == otswarm.__version__
     declared = {element.text for element in manifest.iterfind("exec_depend")}
-    modules = set().union(*map(imported_by, (SOURCE / "ros").glob("*.py")))
+    modules = set().union(*map(imported_by, (SOURCE / "ros").rglob("*.py")))
     packages = {name.partition(".")[0] for name in modules}
     endings = ("_msgs", "_srvs", "_interfaces", "_ros", "_ros_py", "rclpy", "launch")
     needed = {name for name in packages if name.endswith(endings)}
+    needed -= {platform.package for platform in known_platforms().values()}  # optional
     assert {name.replace("tf2_ros", "tf2_ros_py") for name in needed} <= declared

@@ -131,7 +131,7 @@ def test_the_platform_s_own_troubles(graph, fleet):
 
 FAILS_ON_A_SIGNAL = """
 import signal
-from otswarm.ros import controller
+from otswarm.ros.nodes import controller
 signal.signal(signal.SIGUSR1, lambda *_: setattr(controller.Pilot, "step", None))
 controller.main()
 """

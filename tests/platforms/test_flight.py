@@ -9,13 +9,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from otswarm.errors import InputError
-from otswarm.swarm.autopilot import Autopilot, Call, Mode
-from otswarm.swarm.coordinator import Coordinator
-from otswarm.swarm.flight import Phase
-from otswarm.swarm.neighbours import Surroundings
+from otswarm.swarm.base.coordinator import Coordinator
+from otswarm.swarm.onboard.autopilot import Autopilot, Call, Mode
+from otswarm.swarm.onboard.flight import Phase
+from otswarm.swarm.onboard.pilot import Pilot
 from otswarm.swarm.orders import Orders
-from otswarm.swarm.pilot import Pilot
 from otswarm.swarm.pose import Observation
+from otswarm.swarm.surroundings import Surroundings
 from support.airframes import ArduPilot, Px4
 from support.scenarios import blob, mission_of
 

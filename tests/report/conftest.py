@@ -12,7 +12,7 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 from otswarm.files.occupancy import OccupancyMap
-from otswarm.report.folder import RunWriter
+from otswarm.runs.folder import RunWriter
 from otswarm.swarm.records import CycleRecord
 from otswarm.targets import Target
 

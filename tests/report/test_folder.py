@@ -13,10 +13,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from otswarm.errors import InputError
-from otswarm.report.folder import RunWriter, check_unused, fresh_directory
-from otswarm.report.layout import cell_text, text_cell
 from otswarm.report.page import write_report
-from otswarm.report.run import read_run
+from otswarm.runs.folder import RunWriter, check_unused, fresh_directory
+from otswarm.runs.layout import cell_text, text_cell
+from otswarm.runs.run import read_run
 from otswarm.swarm.records import Event
 from otswarm.targets import Target
 
@@ -32,7 +32,7 @@ def in_another_process(directory, body):
         from pathlib import Path
         import numpy as np
         from otswarm.errors import InputError
-        from otswarm.report.folder import RunWriter
+        from otswarm.runs.folder import RunWriter
         from otswarm.swarm.records import CycleRecord, Event
         from otswarm.targets import Target
 

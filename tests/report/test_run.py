@@ -7,11 +7,11 @@ from scipy.spatial.distance import pdist
 
 from otswarm.errors import InputError
 from otswarm.files.occupancy import OccupancyMap
-from otswarm.report import tables, trajectory
-from otswarm.report.gaps import Walls, least_gap
 from otswarm.report.page import write_report
 from otswarm.report.page_data import page_data
-from otswarm.report.run import read_run
+from otswarm.runs import tables, trajectory
+from otswarm.runs.gaps import Walls, least_gap
+from otswarm.runs.run import read_run
 
 PUBLIC_FILES = {"scenario.yaml", "target.csv", "trajectory.csv", "cycles.csv"}
 seeds = st.integers(0, 10**6)

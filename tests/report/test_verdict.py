@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from otswarm.report.run import read_run
+from otswarm.runs.run import read_run
 
 INTERVAL = {"w2_exact": False, "psi": 1.0}
 

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 from std_msgs.msg import Float64, Float64MultiArray, String
 
-from otswarm.report.run import read_run
-from otswarm.ros import topics
+from otswarm.ros.messages import topics
+from otswarm.runs.run import read_run
 from support.scenarios import blob, least_gap, starts, write_scenario
 from support.stepped import SteppedSwarm
 

@@ -13,7 +13,7 @@ from geometry_msgs.msg import Point, PoseStamped, Twist
 from scipy.spatial.distance import cdist
 from std_msgs.msg import Float64, Float64MultiArray
 
-from otswarm.ros import topics
+from otswarm.ros.messages import topics
 from otswarm.scenario import load_mission
 from support.scenarios import REPOSITORY, blob, write_scenario
 from support.stepped import SteppedSwarm
@@ -118,8 +118,8 @@ def test_the_papers_scenario_runs_in_a_namespace_and_ends_by_itself(graph):
 
 SLOW_ASSIGNER = """
 import pathlib, time
-from otswarm.ros.assigner import main
-from otswarm.swarm.planner import Planner
+from otswarm.ros.nodes.assigner import main
+from otswarm.swarm.base.planner import Planner
 
 plan = Planner.plan
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from nav_msgs.msg import Odometry
 from rclpy.serialization import serialize_message
 
-from otswarm.ros.odometry import read_odometry
+from otswarm.ros.messages.odometry import read_odometry
 
 pytestmark = pytest.mark.ros
 

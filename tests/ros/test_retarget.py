@@ -10,8 +10,8 @@ from sensor_msgs.msg import PointCloud2, PointField
 from std_msgs.msg import String
 
 from otswarm import InputError
-from otswarm.ros import topics
-from otswarm.ros.clouds import cloud_of, target_of_cloud, target_of_grid
+from otswarm.ros.messages import topics
+from otswarm.ros.messages.targets import cloud_of, target_of_cloud, target_of_grid
 from otswarm.targets import Target
 from support.scenarios import blob
 from support.stepped import SteppedSwarm

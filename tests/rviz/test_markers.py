@@ -8,15 +8,15 @@ import pytest
 import yaml
 from rclpy.serialization import serialize_message
 
-from otswarm.ros import topics
-from otswarm.ros.display import MAP_TOPIC
-from otswarm.ros.markers import Picture
-from otswarm.ros.rviz import write_configuration
-from otswarm.ros.wire import FleetState
+from otswarm.ros.messages import topics
+from otswarm.ros.messages.packing import FleetState
+from otswarm.ros.nodes.display import MAP_TOPIC
+from otswarm.ros.viewer.markers import Picture
+from otswarm.ros.viewer.rviz import write_configuration
 from otswarm.scenario import load_mission
 from otswarm.scenario.shipped import config_folder
-from otswarm.swarm.metrics import Metrics
-from otswarm.swarm.planner import Cycle
+from otswarm.swarm.cycle import Cycle
+from otswarm.swarm.monitor.metrics import Metrics
 from support.rviz import CLASSES, PANELS, complaints, drawn, points_of
 from support.scenarios import blob, mission_of
 

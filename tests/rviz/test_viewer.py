@@ -12,7 +12,7 @@ from std_msgs.msg import Float64, Header
 from visualization_msgs.msg import MarkerArray
 
 from otswarm.files.occupancy import OccupancyMap, write_map
-from otswarm.ros import topics
+from otswarm.ros.messages import topics
 from support.rviz import complaints, drawn, points_of
 from support.scenarios import blob, starts, write_scenario
 

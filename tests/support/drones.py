@@ -6,7 +6,7 @@ import time
 from geometry_msgs.msg import PoseStamped, TwistStamped
 from nav_msgs.msg import Odometry
 
-from otswarm.ros.poses import seconds_of, stamp_of
+from otswarm.ros.messages.stamps import seconds_of, stamp_of
 from support.robots import LATCHED, RELIABLE, SENSOR, TICK, set_pose
 
 

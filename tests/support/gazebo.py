@@ -14,7 +14,7 @@ import pytest
 import shapely
 from shapely import affinity
 
-from otswarm.ros.graph import find_program
+from otswarm.ros.processes.graph import find_program
 from support.programs import TESTS, install_program
 
 # Harmonic's bindings, then Ionic's.

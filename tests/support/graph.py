@@ -19,7 +19,8 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
 from std_srvs.srv import Trigger
 
-from otswarm.ros.graph import PARENT_VARIABLE, confined
+from otswarm.ros.processes.graph import confined
+from otswarm.ros.processes.process import PARENT_VARIABLE
 from otswarm.transport import warm_up
 
 ANY_PUBLISHER = QoSProfile(depth=200, reliability=ReliabilityPolicy.BEST_EFFORT)
@@ -70,7 +71,7 @@ class Graph:
         arguments = [part for rule in remappings for part in ("-r", rule)]
         for key, value in parameters.items():
             arguments += ["-p", f"{key}:={json.dumps(value, default=str)}"]
-        program = program or ("-m", f"otswarm.ros.{role}")
+        program = program or ("-m", f"otswarm.ros.nodes.{role}")
         tied = {PARENT_VARIABLE: str(os.getpid())}  # it ends even if the test is killed
         return self.spawn(sys.executable, *program, "--ros-args", *arguments, **tied)
 

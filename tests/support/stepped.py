@@ -14,8 +14,8 @@ from rosgraph_msgs.msg import Clock
 from std_msgs.msg import Float64MultiArray, String
 from std_srvs.srv import Trigger
 
-from otswarm.ros import topics
-from otswarm.ros.poses import seconds_of, stamp_of
+from otswarm.ros.messages import topics
+from otswarm.ros.messages.stamps import seconds_of, stamp_of
 from otswarm.sim.plant import Plant
 from support.graph import ANY_PUBLISHER
 from support.scenarios import mission_of

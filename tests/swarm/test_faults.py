@@ -8,13 +8,14 @@ import pytest
 from otswarm import InputError
 from otswarm.safety.filter import Neighbour
 from otswarm.sim.loop import Simulation
+from otswarm.swarm.base.coordinator import Coordinator
+from otswarm.swarm.base.neighbours import NeighbourFinder
 from otswarm.swarm.clock import SwarmClock
-from otswarm.swarm.coordinator import Coordinator
-from otswarm.swarm.laws import HOLD
-from otswarm.swarm.neighbours import NeighbourFinder, Surroundings
+from otswarm.swarm.onboard.laws import HOLD
+from otswarm.swarm.onboard.pilot import Pilot
 from otswarm.swarm.orders import Orders
-from otswarm.swarm.pilot import Pilot
 from otswarm.swarm.pose import Observation, PoseTracker
+from otswarm.swarm.surroundings import Surroundings
 from otswarm.targets import Target
 from support.scenarios import Memory, blob, least_gap, mission_of, simulate, starts
 

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from otswarm import Assigner
 from otswarm.scenario import load_mission
 from otswarm.sim.loop import Simulation
-from otswarm.swarm.metrics import Metrics
+from otswarm.swarm.monitor.metrics import Metrics
 from support.scenarios import Memory, blob, mission_of, simulate, starts
 
 PAPER = {"model": "lti", "A": [[0.9, 0.1], [0, 0.9]], "B": [[0], [0.1]]}

@@ -3,7 +3,7 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from otswarm.swarm.timeline import Timeline
+from otswarm.swarm.monitor.timeline import Timeline
 
 
 def test_the_gap_is_the_wall_time_at_the_runs_speed():

@@ -5,8 +5,8 @@ import ot
 
 from otswarm.transport.kernels.newton import newton_step
 from otswarm.transport.kernels.pricing import Lists
-from otswarm.transport.lens import covariance, linear_transport
 from otswarm.transport.plan import Cloud
+from otswarm.transport.stretching import covariance, linear_transport
 
 
 def lattice(side):

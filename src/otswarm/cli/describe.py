@@ -3,7 +3,7 @@
 from collections import Counter
 from pathlib import Path
 
-from otswarm.ros.graph import MOST_LIVE_ROBOTS, processes_for
+from otswarm.ros.processes.graph import MOST_LIVE_ROBOTS, processes_for
 from otswarm.scenario import Mission, Robot
 from otswarm.sim.gazebo import check_suitable
 

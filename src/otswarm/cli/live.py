@@ -39,8 +39,8 @@ def run(
     """Run the live ROS 2 graph."""
     from otswarm.cli.prepare import plan_swarm
     from otswarm.report.recording import redraw_if_unfinished
-    from otswarm.ros.process import confined
-    from otswarm.ros.supervisor import Supervisor, require_ros
+    from otswarm.ros.processes.process import confined
+    from otswarm.ros.processes.supervisor import Supervisor, require_ros
 
     require_ros()
     environment = dict(os.environ) if lan or sim == "none" else confined(os.environ)
@@ -63,8 +63,8 @@ def robot(
     use_sim_time: UseSimTime = False,
 ) -> None:
     """Run one robot's controller, on its own computer."""
-    from otswarm.ros.graph import onboard_process
-    from otswarm.ros.supervisor import Supervisor, require_ros
+    from otswarm.ros.processes.graph import onboard_process
+    from otswarm.ros.processes.supervisor import Supervisor, require_ros
     from otswarm.scenario import load_mission
 
     require_ros()

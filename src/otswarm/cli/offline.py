@@ -35,7 +35,7 @@ def check(
     from otswarm.cli.describe import describe
     from otswarm.scenario import load_mission
 
-    mission = load_mission(scenario, sim != "none").validate(simulated=sim != "none")
+    mission = load_mission(scenario, sim != "none").validate()
     print(describe(mission, sim))
     if plot:
         import numpy as np
@@ -86,7 +86,7 @@ def export_gazebo(
 ) -> None:
     """Write a scenario's Gazebo world and its ros_gz_bridge configuration."""
     from otswarm.cli.prepare import warn
-    from otswarm.ros.process import absolute_namespace
+    from otswarm.ros.processes.process import absolute_namespace
     from otswarm.scenario import load_mission
     from otswarm.sim.gazebo import BRIDGE_FILE, WORLD_FILE, export
 

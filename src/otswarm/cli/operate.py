@@ -15,11 +15,11 @@ def doctor(
     timeout: Annotated[float, typer.Option(min=0.1, help="Seconds to look for robots.")] = 5.0,
 ) -> None:
     """Check real robots against a scenario, without moving them. Exit status 1 means trouble."""
-    from otswarm.ros.supervisor import require_ros
+    from otswarm.ros.processes.supervisor import require_ros
     from otswarm.scenario import load_mission
 
     require_ros()
-    from otswarm.ros.doctor import examine
+    from otswarm.ros.doctor.survey import examine
 
     found = examine(load_mission(scenario), namespace, timeout)
     for name, findings in found.items():
@@ -64,7 +64,7 @@ def retarget(
     timeout: Timeout = 20.0,
 ) -> None:
     """Send a new target. A bad one is refused and the old one stays."""
-    from otswarm.ros.supervisor import require_ros
+    from otswarm.ros.processes.supervisor import require_ros
     from otswarm.scenario.loose_target import read_loose_target
 
     require_ros()
@@ -78,7 +78,7 @@ def retarget(
 
 
 def _call(service: str, namespace: str, timeout: float) -> None:
-    from otswarm.ros.supervisor import require_ros
+    from otswarm.ros.processes.supervisor import require_ros
 
     require_ros()
     from otswarm.ros.remote import call

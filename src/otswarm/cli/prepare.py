@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 from otswarm.errors import OtswarmError
 from otswarm.interrupts import die_on_ctrl_c
-from otswarm.report.folder import check_unused, fresh_directory
-from otswarm.ros import graph
 from otswarm.ros.packages import require_packages
-from otswarm.ros.process import Process, absolute_namespace
+from otswarm.ros.processes import graph
+from otswarm.ros.processes.process import Process, absolute_namespace
+from otswarm.runs.folder import check_unused, fresh_directory
 from otswarm.scenario import Mission, load_mission
 from otswarm.transport import warm_up
 
@@ -56,7 +56,7 @@ def plan_swarm(
 
         warn(export(mission, scratch, absolute_namespace(namespace)))
     if rviz:
-        from otswarm.ros.rviz import write_configuration
+        from otswarm.ros.viewer.rviz import write_configuration
 
         write_configuration(mission, scratch)
     # A folder of its own, since the scenario's name could be that of another file here.
@@ -100,7 +100,7 @@ def main() -> None:
 
 
 def _check(scenario: str, out: Path | None, simulated: bool) -> tuple[Mission, Path]:
-    mission = load_mission(scenario, simulated).validate(simulated)
+    mission = load_mission(scenario, simulated).validate()
     folder = out or fresh_directory(mission.path.stem)
     check_unused(folder)
     warn(mission.notes)

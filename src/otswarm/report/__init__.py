@@ -1,1 +1,1 @@
-"""The run folder, and what is drawn from it."""
+"""The page and the pictures that are drawn from a run folder."""

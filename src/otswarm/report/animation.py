@@ -13,10 +13,10 @@ from PIL import Image
 from otswarm.errors import InputError
 from otswarm.report import scene
 from otswarm.report.drawing import INK, MUTED, Stage, quieten
-from otswarm.report.run import Run, read_run
 from otswarm.report.saving import save_whole
-from otswarm.report.trajectory import telling_frames
-from otswarm.report.verdict import counted, metres
+from otswarm.runs.run import Run, read_run
+from otswarm.runs.trajectory import telling_frames
+from otswarm.runs.verdict import counted, metres
 
 _PICTURES = 72
 _PICTURE_MILLISECONDS = 70

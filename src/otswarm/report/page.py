@@ -9,11 +9,11 @@ from string import Template
 import numpy as np
 
 from otswarm import __version__
-from otswarm.report import layout
 from otswarm.report.page_data import page_data
-from otswarm.report.run import Run, read_run
 from otswarm.report.saving import save_whole
-from otswarm.report.verdict import counted, metres, overall
+from otswarm.runs import layout
+from otswarm.runs.run import Run, read_run
+from otswarm.runs.verdict import counted, metres, overall
 from otswarm.swarm.records import Event
 
 MOST_EVENTS = 400

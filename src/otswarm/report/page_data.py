@@ -8,9 +8,9 @@ import numpy as np
 
 from otswarm.arrays import Floats, Ints
 from otswarm.report import scene
-from otswarm.report.cycles import Cycles
-from otswarm.report.run import Run
-from otswarm.report.trajectory import Separation
+from otswarm.runs.cycles import Cycles
+from otswarm.runs.run import Run
+from otswarm.runs.trajectory import Separation
 
 MOST_CHART_POINTS = 1500
 _MOST_DOTS_IN_ALL = 60_000

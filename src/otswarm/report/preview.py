@@ -13,7 +13,7 @@ from otswarm.files.occupancy import OccupancyMap
 from otswarm.report import scene
 from otswarm.report.drawing import INK, MUTED, Stage
 from otswarm.report.saving import save_whole
-from otswarm.report.verdict import counted
+from otswarm.runs.verdict import counted
 from otswarm.targets import Target
 
 _FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from otswarm.errors import OtswarmError
-from otswarm.report.folder import RunWriter
+from otswarm.runs.folder import RunWriter
 from otswarm.scenario import Mission
 
 

@@ -5,7 +5,7 @@ from PIL import Image
 
 from otswarm.arrays import Floats
 from otswarm.files.occupancy import OccupancyMap
-from otswarm.report.run import Run
+from otswarm.runs.run import Run
 from otswarm.targets import Target
 
 BLOCK_COLOURS = (

@@ -15,10 +15,10 @@ from std_srvs.srv import Trigger
 
 from otswarm.errors import InputError
 from otswarm.interrupts import noting_interrupts
-from otswarm.ros import topics
-from otswarm.ros.clouds import cloud_of
-from otswarm.ros.graph import absolute_namespace
-from otswarm.ros.poses import stamp_of
+from otswarm.ros.messages import topics
+from otswarm.ros.messages.stamps import stamp_of
+from otswarm.ros.messages.targets import cloud_of
+from otswarm.ros.processes.graph import absolute_namespace
 from otswarm.targets import Target
 
 

@@ -39,10 +39,11 @@ from otswarm.transport.limits import check_size
 _START_SPACING = 1.5  # safe distances between robots that are placed by count
 
 
-def load_mission(scenario: str | Path, simulated: bool = False) -> "Mission":
+def load_mission(scenario: str | Path, simulated: bool | None = None) -> "Mission":
     """Reads a scenario file, or a shipped scenario by name. `Mission.validate` checks the rest.
 
     `simulated` robots keep their platform's model and limits, but are wired for a simulator.
+    Left out, they are wired as real ones, and can be simulated only where that is the same.
     """
     path = find_scenario(scenario)
     return Mission(parse(Scenario, read_yaml(path), path), path, simulated)
@@ -51,21 +52,36 @@ def load_mission(scenario: str | Path, simulated: bool = False) -> "Mission":
 class Mission:
     """Each part is worked out on first use, so that a controller need not read the target."""
 
-    def __init__(self, scenario: Scenario, path: Path, simulated: bool = False) -> None:
+    def __init__(self, scenario: Scenario, path: Path, simulated: bool | None = None) -> None:
         self.scenario = scenario
         self.path = path
-        self.simulated = simulated
+        self.simulated = bool(simulated)
+        self._stated = simulated
         self._roadmaps: dict[float, Roadmap] = {}
 
-    def validate(self, simulated: bool = True) -> "Mission":
+    def agree_on(self, simulated: bool | None) -> bool:
+        """Whether the robots are simulated. Raises InputError if the caller thinks otherwise."""
+        if simulated is None or simulated == self.simulated:
+            return self.simulated
+        rewired = (robot != robot.for_simulator() for robot in self._real_robots)
+        if self._stated is not None or any(rewired):
+            loaded, used = ("real", "simulated") if simulated else ("simulated", "real")
+            raise InputError(
+                f"{self.path}: it was loaded for {loaded} robots, and is used for {used} ones. "
+                f"Call load_mission with simulated={simulated}."
+            )
+        return simulated
+
+    def validate(self, simulated: bool | None = None) -> "Mission":
         """Raises InputError for whatever would fail later. Real robots may start overlapping."""
+        real = self._stated is False if simulated is None else not self.agree_on(simulated)
         _ = self.targets
         with self._naming("robots"):
             self._check_models()
         with self._naming("geofence"):
             self._check_heights()
         with self._naming():
-            if simulated:
+            if not real:
                 starts.check_apart(self.robots)
             starts.check_inside(self.robots, self.workspace)
         return self

@@ -5,14 +5,14 @@ from collections.abc import Callable, Iterable
 from otswarm.arrays import as_vector
 from otswarm.scenario import Mission
 from otswarm.sim.links import Link, LinkedPlant
-from otswarm.swarm.coordinator import Coordinator
-from otswarm.swarm.journal import Journal, Recorder
-from otswarm.swarm.neighbours import Surroundings
-from otswarm.swarm.pilot import Pilot
-from otswarm.swarm.planner import Cycle, Request
+from otswarm.swarm.base.coordinator import Coordinator
+from otswarm.swarm.base.planner import Request
+from otswarm.swarm.cycle import Cycle, Snapshot
+from otswarm.swarm.monitor.journal import Journal, Recorder
+from otswarm.swarm.onboard.pilot import Pilot
 from otswarm.swarm.pose import Observation
 from otswarm.swarm.records import CycleRecord, Event
-from otswarm.swarm.roster import Snapshot
+from otswarm.swarm.surroundings import Surroundings
 
 Reports = Iterable[tuple[int, Observation]]
 

@@ -1,1 +1,1 @@
-"""The cycle, membership, one robot's pilot and the metrics: plain objects, time passed in."""
+"""All behaviour, as plain objects with time passed in. This level holds what the rooms share."""

@@ -13,8 +13,8 @@ from otswarm.arrays import Floats, Ints
 from otswarm.transport.chunks import run_chunks, split_blocks
 from otswarm.transport.kernels.solve import MEMORY_COLUMNS, solve_blocks
 from otswarm.transport.kernels.tree import tree_order
-from otswarm.transport.lens import covariance, linear_transport
 from otswarm.transport.plan import Cloud, Plan, Solution, join, overlay
+from otswarm.transport.stretching import covariance, linear_transport
 
 # Fewer robots solve too quickly to repay a lens.
 LENS_ROBOTS = 200

@@ -9,11 +9,11 @@ from rclpy.publisher import Publisher
 from rclpy.time import Time
 
 from otswarm.platforms import known_platforms
-from otswarm.ros import topics
+from otswarm.ros.messages import topics
 from otswarm.ros.packages import require_platform_package
 from otswarm.scenario import Robot
-from otswarm.swarm.laws import Command
-from otswarm.swarm.pilot import Pilot
+from otswarm.swarm.onboard.laws import Command
+from otswarm.swarm.onboard.pilot import Pilot
 
 COMMAND_QOS = {
     None: topics.COMMANDS,

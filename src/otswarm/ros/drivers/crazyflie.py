@@ -12,13 +12,13 @@ from rclpy.duration import Duration
 from rclpy.node import Node
 from rclpy.time import Time
 
-from otswarm.ros import topics
 from otswarm.ros.drivers.base import Driver
-from otswarm.swarm.autopilot import Autopilot, Call, Mode
-from otswarm.swarm.carrot import Carrot
-from otswarm.swarm.flight import Phase
-from otswarm.swarm.laws import Command
-from otswarm.swarm.pilot import Pilot
+from otswarm.ros.messages import topics
+from otswarm.swarm.onboard.autopilot import Autopilot, Call, Mode
+from otswarm.swarm.onboard.flight import Phase
+from otswarm.swarm.onboard.laws import Command
+from otswarm.swarm.onboard.moving_setpoint import Carrot
+from otswarm.swarm.onboard.pilot import Pilot
 
 _SHORTEST_LANDING = 1.0  # s
 _LANDING_HEIGHT = 0.02  # m above the ground; the firmware stops the motors there

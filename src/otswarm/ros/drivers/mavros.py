@@ -6,11 +6,11 @@ from rclpy.node import Node
 from rclpy.time import Time
 
 from otswarm.arrays import ZERO
-from otswarm.ros import topics
 from otswarm.ros.drivers.twist import TwistDriver
-from otswarm.swarm.autopilot import Autopilot, Call, Mode
-from otswarm.swarm.laws import Command
-from otswarm.swarm.pilot import Pilot
+from otswarm.ros.messages import topics
+from otswarm.swarm.onboard.autopilot import Autopilot, Call, Mode
+from otswarm.swarm.onboard.laws import Command
+from otswarm.swarm.onboard.pilot import Pilot
 
 
 class MavrosDriver(TwistDriver):

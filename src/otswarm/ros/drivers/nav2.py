@@ -14,12 +14,12 @@ from rclpy.node import Node
 from rclpy.time import Time
 
 from otswarm.arrays import Vector
-from otswarm.ros import topics
 from otswarm.ros.drivers.base import Driver
-from otswarm.ros.poses import seconds_of
-from otswarm.swarm.errand import Errand
-from otswarm.swarm.laws import Command
-from otswarm.swarm.pilot import Pilot
+from otswarm.ros.messages import topics
+from otswarm.ros.messages.stamps import seconds_of
+from otswarm.swarm.onboard.laws import Command
+from otswarm.swarm.onboard.navigator_goals import Errand
+from otswarm.swarm.onboard.pilot import Pilot
 
 _ACTION = "navigate_to_pose/_action"
 _ACTIVE = (GoalStatus.STATUS_ACCEPTED, GoalStatus.STATUS_EXECUTING, GoalStatus.STATUS_CANCELING)

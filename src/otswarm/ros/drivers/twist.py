@@ -8,8 +8,8 @@ from rclpy.time import Time
 
 from otswarm.arrays import Vector
 from otswarm.ros.drivers.base import Driver
-from otswarm.swarm.laws import Command
-from otswarm.swarm.pilot import Pilot
+from otswarm.swarm.onboard.laws import Command
+from otswarm.swarm.onboard.pilot import Pilot
 
 
 class Steps:

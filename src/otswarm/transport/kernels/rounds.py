@@ -16,7 +16,7 @@ from otswarm.transport.kernels.network import AMOUNT, POINT, SITE
 from otswarm.transport.kernels.newton import newton_step
 from otswarm.transport.kernels.paths import balance
 from otswarm.transport.kernels.pricing import Lists, choose, merged, shortlists, value
-from otswarm.transport.kernels.seats import reseat
+from otswarm.transport.kernels.stray_prices import reseat
 from otswarm.transport.kernels.tree import bounding_boxes
 
 # A piece is optimal if its site trails the best by no more than this share of the terms compared.

@@ -1,0 +1,91 @@
+"""Keeps the import path of every released module working after the module has moved."""
+
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.machinery import ModuleSpec
+from types import CodeType, ModuleType
+
+# From the released path to today's, both under `otswarm`.
+MOVED = {
+    "report.cycles": "runs.cycles",
+    "report.folder": "runs.folder",
+    "report.gaps": "runs.gaps",
+    "report.layout": "runs.layout",
+    "report.run": "runs.run",
+    "report.tables": "runs.tables",
+    "report.trajectory": "runs.trajectory",
+    "report.verdict": "runs.verdict",
+    "ros.assigner": "ros.nodes.assigner",
+    "ros.clouds": "ros.messages.targets",
+    "ros.controller": "ros.nodes.controller",
+    "ros.display": "ros.nodes.display",
+    "ros.findings": "ros.doctor.diagnosis",
+    "ros.graph": "ros.processes.graph",
+    "ros.launching": "ros.processes.launching",
+    "ros.markers": "ros.viewer.markers",
+    "ros.monitor": "ros.nodes.monitor",
+    "ros.node": "ros.nodes.swarm_node",
+    "ros.odometry": "ros.messages.odometry",
+    "ros.poses": "ros.messages.poses",
+    "ros.process": "ros.processes.process",
+    "ros.retargeting": "ros.nodes.target_inbox",
+    "ros.rviz": "ros.viewer.rviz",
+    "ros.simulator": "ros.nodes.simulator",
+    "ros.summary": "ros.messages.cycle_summary",
+    "ros.supervisor": "ros.processes.supervisor",
+    "ros.topics": "ros.messages.topics",
+    "ros.transforms": "ros.messages.transforms",
+    "ros.watchdog": "ros.nodes.watchdog",
+    "ros.wire": "ros.messages.packing",
+    "swarm.autopilot": "swarm.onboard.autopilot",
+    "swarm.carrot": "swarm.onboard.moving_setpoint",
+    "swarm.coordinator": "swarm.base.coordinator",
+    "swarm.demand": "swarm.base.demand",
+    "swarm.errand": "swarm.onboard.navigator_goals",
+    "swarm.flight": "swarm.onboard.flight",
+    "swarm.guidance": "swarm.onboard.guidance",
+    "swarm.journal": "swarm.monitor.journal",
+    "swarm.laws": "swarm.onboard.laws",
+    "swarm.localiser": "swarm.onboard.localiser",
+    "swarm.metrics": "swarm.monitor.metrics",
+    "swarm.neighbours": "swarm.base.neighbours",
+    "swarm.pilot": "swarm.onboard.pilot",
+    "swarm.placement": "swarm.base.placement",
+    "swarm.planner": "swarm.base.planner",
+    "swarm.roster": "swarm.base.roster",
+    "swarm.settling": "swarm.base.settling",
+    "swarm.timeline": "swarm.monitor.timeline",
+    "transport.kernels.seats": "transport.kernels.stray_prices",
+    "transport.lens": "transport.stretching",
+}
+
+
+class _Forwarder:
+    """An import hook. An old path gives the very module that the new one does."""
+
+    def find_spec(
+        self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
+    ) -> ModuleSpec | None:
+        if name.startswith("otswarm.") and name.removeprefix("otswarm.") in MOVED:
+            return ModuleSpec(name, self, origin=__file__)  # type: ignore[arg-type]
+        return None
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        sys.modules[module.__name__] = import_module(_new_path(module.__name__))
+
+    def get_code(self, name: str) -> CodeType:
+        """For `python -m` with an old path."""
+        source = f"import runpy; runpy.run_module({_new_path(name)!r}, run_name='__main__')"
+        return compile(source, __file__, "exec")
+
+
+def _new_path(name: str) -> str:
+    return f"otswarm.{MOVED[name.removeprefix('otswarm.')]}"
+
+
+def forward_old_paths() -> None:
+    sys.meta_path.insert(0, _Forwarder())

@@ -1,0 +1,105 @@
+"""Looks at the live graph for `otswarm doctor`. It sends nothing to any robot."""
+
+import time
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Any
+
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
+
+from otswarm.errors import MissingDependencyError
+from otswarm.platforms import known_platforms
+from otswarm.ros.doctor.diagnosis import POSE_TYPES, Endpoint, Finding, Sighting, judge
+from otswarm.ros.messages import topics
+from otswarm.ros.messages.poses import subscribe_pose
+from otswarm.ros.nodes.swarm_node import Executor
+from otswarm.ros.packages import require_platform_package
+from otswarm.ros.remote import Visitor, visitor
+from otswarm.scenario import Mission, Robot
+from otswarm.swarm.pose import Observation
+
+_LISTEN_FOR = 2.0  # s
+_LOOK_EVERY = 0.25  # s
+_BYSTANDERS = ("_ros2cli", "rosbag2_recorder", "rqt", "otswarm_")  # they listen but do not drive
+
+
+def examine(mission: Mission, namespace: str, timeout: float) -> dict[str, list[Finding]]:
+    """What is wrong with each robot. Discovery is given up to `timeout` seconds."""
+    with visitor(namespace) as node:
+        sightings = [_watch(node, robot) for robot in mission.robots]
+        executor = Executor()
+        executor.add_node(node)
+        try:
+            deadline = time.monotonic() + timeout
+            while time.monotonic() < deadline and not all(map(_is_complete, sightings)):
+                _spin(node, executor, _LOOK_EVERY)
+                _look(node, sightings)
+            for seen in sightings:
+                seen.reports.clear()
+            _spin(node, executor, _LISTEN_FOR)
+            _look(node, sightings)
+        finally:
+            executor.shutdown()
+        taken = {name for seen in sightings for name in seen.publishers}
+        spare = {k: kinds for k, kinds in node.get_topic_names_and_types() if k not in taken}
+    found = judge(mission, sightings, _LISTEN_FOR, spare)
+    for robot in mission.robots:
+        try:
+            require_platform_package(robot)
+        except MissingDependencyError as error:
+            found[robot.name].append(
+                Finding("its controller cannot run on this computer", str(error), serious=False)
+            )
+    return found
+
+
+def _watch(node: Node, robot: Robot) -> Sighting:
+    def absolute(name: str) -> str:
+        return node.resolve_topic_name(topics.of(robot, name))
+
+    sources = {absolute(robot.pose_topic): POSE_TYPES[robot.pose]}
+    if robot.pose == "amcl":
+        sources[absolute(robot.odometry_topic or "odom")] = POSE_TYPES["odometry"]
+    services = map(robot.beside_commands, known_platforms()[robot.platform].services)
+    seen = Sighting(
+        robot, absolute(robot.command_topic), sources, dict.fromkeys(map(absolute, services), False)
+    )
+    subscribe_pose(node, robot, topics.of, partial(_note, seen))
+    return seen
+
+
+def _note(seen: Sighting, report: Observation) -> None:
+    seen.reports.append(report._replace(transit=time.time() - report.stamp))
+
+
+def _spin(node: Visitor, executor: Any, seconds: float) -> None:
+    deadline = time.monotonic() + seconds
+    while time.monotonic() < deadline:
+        executor.spin_once(timeout_sec=0.02)
+        node.leave_if_interrupted()
+
+
+def _look(node: Node, sightings: Iterable[Sighting]) -> None:
+    for seen in sightings:
+        for topic in (*seen.sources, seen.command_topic):
+            seen.publishers[topic] = _endpoints(node.get_publishers_info_by_topic, topic)
+        listeners = _endpoints(node.get_subscriptions_info_by_topic, seen.command_topic)
+        seen.listeners = [each for each in listeners if not each.node.startswith(_BYSTANDERS)]
+        seen.services = {name: node.count_services(name) > 0 for name in seen.services}
+
+
+def _endpoints(ask: Callable[[str], list[Any]], topic: str) -> list[Endpoint]:
+    return [
+        Endpoint(
+            each.node_name,
+            each.topic_type,
+            each.qos_profile.reliability == ReliabilityPolicy.RELIABLE,
+            each.qos_profile.durability == DurabilityPolicy.TRANSIENT_LOCAL,
+        )
+        for each in ask(topic)
+    ]
+
+
+def _is_complete(seen: Sighting) -> bool:
+    return bool(seen.reports and seen.listeners and all(seen.services.values()))

@@ -1,0 +1,1 @@
+"""Topics, their QoS, and conversion to and from messages."""

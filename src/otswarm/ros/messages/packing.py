@@ -1,0 +1,94 @@
+"""The stack's own messages, packed into standard types. docs/topics.md gives the layouts."""
+
+import json
+from array import array
+from dataclasses import asdict, dataclass
+from itertools import chain
+from typing import Any, NamedTuple
+
+import numpy as np
+from pydantic import TypeAdapter
+from std_msgs.msg import Float64MultiArray, String
+
+from otswarm.arrays import ZERO, Bools, Floats
+from otswarm.safety.filter import Neighbour
+from otswarm.swarm.cycle import Snapshot
+from otswarm.swarm.orders import Orders, Status
+from otswarm.swarm.records import Event
+from otswarm.swarm.surroundings import Surroundings
+
+_NEIGHBOUR_WIDTH = len(Neighbour._fields)
+
+
+class FleetState(NamedTuple):
+    time: float  # s since the assigner first saw the fleet
+    positions: Floats  # (M, 3) m
+    yaws: Floats  # (M,)
+    seen: Bools  # (M,)
+    members: Bools  # (M,)
+
+
+@dataclass(frozen=True)
+class _Report:
+    orders: Orders | None
+    robots: dict[str, Status]
+
+
+# These check types and pass over unknown keys, so robots can be upgraded after the assigner.
+_ORDERS, _REPORT, _EVENT = TypeAdapter(Orders), TypeAdapter(_Report), TypeAdapter(Event)
+
+
+def pack_json(data: Any) -> String:
+    return String(data=json.dumps(data, default=lambda value: value.tolist()))
+
+
+def pack_surroundings(surroundings: Surroundings, stamp: float) -> Float64MultiArray:
+    neighbours, clear_range, seen_at, seen = surroundings
+    values = chain((stamp, clear_range, seen), seen_at or ZERO, *neighbours)
+    return Float64MultiArray(data=array("d", values))
+
+
+def unpack_surroundings(message: Float64MultiArray) -> tuple[Surroundings, float]:
+    """Also returns the stamp, in seconds of ROS time."""
+    stamp, clear_range, seen, x, y, z, *values = message.data
+    rows = zip(*[iter(values)] * _NEIGHBOUR_WIDTH, strict=True)
+    return Surroundings(list(map(Neighbour._make, rows)), clear_range, (x, y, z), seen > 0), stamp
+
+
+def pack_fleet(time: float, assigner: int, snapshot: Snapshot) -> Float64MultiArray:
+    table = np.column_stack([snapshot.positions, snapshot.yaws, snapshot.seen, snapshot.members])
+    return Float64MultiArray(data=array("d", np.r_[time, assigner, table.ravel()].tobytes()))
+
+
+def unpack_fleet(message: Float64MultiArray, robots: int) -> tuple[FleetState, int]:
+    """Also returns the assigner on whose time it counts."""
+    values = np.array(message.data)
+    table = values[2:].reshape(robots, 6)
+    seen, members = table[:, 4] > 0, table[:, 5] > 0
+    return FleetState(float(values[0]), table[:, :3], table[:, 3], seen, members), int(values[1])
+
+
+def pack_orders(orders: Orders) -> String:
+    return pack_json(asdict(orders))
+
+
+def unpack_orders(message: String) -> Orders:
+    return _ORDERS.validate_json(message.data)
+
+
+def pack_report(orders: Orders | None, statuses: dict[str, Status]) -> String:
+    return pack_json({"orders": orders and asdict(orders), "robots": statuses})
+
+
+def unpack_report(message: String) -> tuple[Orders | None, dict[str, Status]]:
+    report = _REPORT.validate_json(message.data)
+    return report.orders, report.robots
+
+
+def pack_event(event: Event, assigner: int) -> String:
+    return pack_json({**asdict(event), "assigner": assigner})
+
+
+def unpack_event(message: String) -> tuple[Event, int]:
+    """Also returns the assigner on whose time it counts."""
+    return _EVENT.validate_json(message.data), int(json.loads(message.data)["assigner"])

@@ -1,0 +1,87 @@
+"""Listens to a robot's pose, from whichever source its `pose` key names."""
+
+from collections.abc import Callable
+
+from builtin_interfaces.msg import Time
+from geometry_msgs.msg import Pose, PoseStamped, PoseWithCovarianceStamped
+from nav_msgs.msg import Odometry
+from rclpy.node import Node
+from rclpy.qos import QoSProfile
+
+from otswarm.ros.messages import topics
+from otswarm.ros.messages.odometry import read_odometry
+from otswarm.ros.messages.stamps import seconds_of, stamp_of
+from otswarm.ros.packages import require_pose_package
+from otswarm.scenario import Robot
+from otswarm.swarm.onboard.localiser import Localiser
+from otswarm.swarm.pose import Observation
+
+__all__ = ["seconds_of", "stamp_of", "subscribe_pose"]
+
+
+def subscribe_pose(
+    node: Node,
+    robot: Robot,
+    name_topic: Callable[[Robot, str], str],
+    on_report: Callable[[Observation], None],
+) -> None:
+    """`name_topic` is `topics.own` for a node in the robot's namespace, else `topics.of`."""
+    topic = name_topic(robot, robot.pose_topic)
+    qos = topics.COMMANDS if robot.pose_qos == "reliable" else topics.NEWEST
+    if robot.pose == "tf":
+        require_pose_package(robot)
+        from otswarm.ros.messages.transforms import follow_frame
+
+        follow_frame(node, topic, robot, on_report)
+    elif robot.pose == "amcl":
+        localiser = Localiser()
+
+        def on_fix(message: PoseWithCovarianceStamped) -> None:
+            spread = message.pose.covariance
+            localiser.fix(_from_estimate(message), max(spread[0], spread[7]))
+
+        def on_odometry(odometry: Observation) -> None:
+            if report := localiser.follow(odometry):
+                on_report(report)
+
+        # AMCL says nothing while the robot stands, so its last word is asked for too.
+        for fix_qos in (topics.latched(), qos):
+            node.create_subscription(PoseWithCovarianceStamped, topic, on_fix, fix_qos)
+        odometry = name_topic(robot, robot.odometry_topic or "odom")
+        _subscribe_odometry(node, odometry, on_odometry, qos)
+    elif robot.pose == "odometry":
+        _subscribe_odometry(node, topic, on_report, qos)
+    else:
+        kind, convert = _STREAMS[robot.pose]
+        node.create_subscription(kind, topic, lambda message: on_report(convert(message)), qos)
+
+
+def _subscribe_odometry(
+    node: Node, topic: str, on_report: Callable[[Observation], None], qos: QoSProfile
+) -> None:
+    def on_bytes(data: bytes) -> None:
+        # Like any message that cannot be decoded, it counts as silence.
+        if report := read_odometry(data):
+            on_report(report)
+
+    node.create_subscription(Odometry, topic, on_bytes, qos, raw=True)
+
+
+def _from_pose(pose: Pose, stamp: Time) -> Observation:
+    position, turn = pose.position, pose.orientation
+    return Observation(
+        (position.x, position.y, position.z),
+        (turn.w, turn.x, turn.y, turn.z),
+        None,
+        seconds_of(stamp),
+    )
+
+
+def _from_estimate(message: PoseWithCovarianceStamped) -> Observation:
+    return _from_pose(message.pose.pose, message.header.stamp)
+
+
+_STREAMS: dict[str, tuple[type, Callable[..., Observation]]] = {
+    "pose_stamped": (PoseStamped, lambda message: _from_pose(message.pose, message.header.stamp)),
+    "pose_with_covariance": (PoseWithCovarianceStamped, _from_estimate),
+}

@@ -1,0 +1,1 @@
+"""The nodes. A callback converts a message, makes one call and publishes."""

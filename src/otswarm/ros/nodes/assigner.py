@@ -1,0 +1,206 @@
+"""The `assigner` node. Solves run on a second thread, so neighbour data never waits for one."""
+
+import time
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import replace
+from functools import partial
+
+from diagnostic_msgs.msg import DiagnosticStatus
+from geometry_msgs.msg import PoseStamped
+from rclpy.duration import Duration
+from std_msgs.msg import Float64MultiArray, String
+from std_srvs.srv import Trigger
+
+from otswarm.arrays import as_vector
+from otswarm.errors import OtswarmError
+from otswarm.ros.messages import packing, topics
+from otswarm.ros.messages.cycle_summary import pack_cycle
+from otswarm.ros.messages.poses import subscribe_pose
+from otswarm.ros.messages.stamps import stamp_of
+from otswarm.ros.nodes.swarm_node import SwarmNode, diagnostic, run_node
+from otswarm.ros.nodes.target_inbox import TargetInbox
+from otswarm.swarm.base.coordinator import Coordinator
+from otswarm.swarm.cycle import Cycle
+from otswarm.swarm.orders import ERROR, OK, WARN, Orders
+from otswarm.swarm.pose import Observation
+from otswarm.transport import warm_up
+
+_SOLVE_SHARE = 0.2  # of a cycle
+_MONITOR_WAIT = 20.0  # s of wall time
+
+
+class AssignerNode(SwarmNode):
+    def __init__(self) -> None:
+        super().__init__("assigner")
+        mission = self.mission.validate()
+        warm_up()
+        budget = _SOLVE_SHARE * mission.scenario.control.cycle_seconds / self.speed
+        self.coordinator = coordinator = Coordinator(mission, time_budget=budget)
+        self._indices = {robot.name: index for index, robot in enumerate(mission.robots)}
+        self._worker = ThreadPoolExecutor(1, "planner")
+        self._plan: Future[Cycle] | None = None
+        self._identity = time.time_ns() // 1000  # in microseconds, so that a float64 holds it
+        self._slot = 0
+        self._began: float | None = None
+        self._informed = False
+        self._published: Orders | None = None
+        self._wait_until = time.monotonic() + _MONITOR_WAIT * self.setting(
+            "wait_for_monitor", False
+        )
+
+        self._goals, self._neighbours = [], []
+        for index, robot in enumerate(mission.robots):
+            subscribe_pose(self, robot, topics.of, partial(self._on_pose, index))
+            goal, neighbours = topics.of(robot, topics.GOAL), topics.of(robot, topics.NEIGHBOURS)
+            self._goals.append(self.create_publisher(PoseStamped, goal, topics.latched()))
+            self._neighbours.append(
+                self.create_publisher(Float64MultiArray, neighbours, topics.NEWEST)
+            )
+        self._orders = self.create_publisher(String, topics.ORDERS, topics.latched())
+        self._cycles = self.create_publisher(String, topics.CYCLE, topics.latched(10))
+        self._events = self.create_publisher(String, topics.EVENTS, topics.latched(200))
+        self._fleet = self.create_publisher(Float64MultiArray, topics.POSITIONS, topics.latched(50))
+        self.listen(String, topics.REPORTS, self._on_report, 100)
+        self._inbox = TargetInbox(self, coordinator)
+        for name, action in (
+            (topics.STOP, coordinator.stop),
+            (topics.RESUME, coordinator.resume),
+            (topics.TAKEOFF, coordinator.take_off),
+            (topics.LAND, coordinator.land),
+        ):
+            self.create_service(Trigger, name, partial(self._on_call, action))
+
+    def poll(self) -> None:
+        now, coordinator = self._catch_up(), self.coordinator
+        if self._plan and self._plan.done():
+            plan, self._plan = self._plan, None
+            try:
+                self._announce(plan.result())
+            except (OtswarmError, MemoryError) as error:
+                coordinator.fail(str(error) or "out of memory")
+        self._inbox.poll()
+        if self.leaving:
+            coordinator.finish()
+        self._publish_news()
+        # Drones need their neighbours until they are down; a simulated one is simply switched off.
+        waits = self.swarm_clock.running and not (self.leaving and self.simulated)
+        landing = waits and coordinator.roster.anyone_airborne(now)
+        self.done = coordinator.orders.finished and not landing
+
+    def diagnose(self) -> list[DiagnosticStatus]:
+        coordinator, now = self.coordinator, self.swarm_clock.now
+        roster, orders = coordinator.roster, coordinator.orders
+        absent = [name for name, index in self._indices.items() if roster.absence(index, now)]
+        level, message = OK, f"cycle {orders.cycle}" if coordinator.started else "starting"
+        if self.swarm_clock.trouble:
+            level, message = WARN if self.swarm_clock.running else ERROR, self.swarm_clock.trouble
+        elif orders.stopped:
+            level, message = WARN, "stopped by swarm/stop"
+        elif absent:
+            level, message = WARN, f"{message}; without {', '.join(absent[:10])}"
+        values = {"members": len(self._indices) - len(absent), "epoch": orders.epoch}
+        silent = (name for name in absent if roster.status(self._indices[name], now) is None)
+        return [
+            diagnostic("assigner", level, message, values),
+            *(diagnostic(name, ERROR, "its controller is not reporting") for name in silent),
+        ]
+
+    def close(self) -> None:
+        for publisher in (self._orders, self._cycles, self._events, self._fleet):
+            publisher.wait_for_all_acked(Duration(seconds=1))
+        self._worker.shutdown(cancel_futures=True)
+        self._inbox.close()
+
+    def _catch_up(self) -> float:
+        """Acts on a control step that has ended, before any pose of the next one is taken."""
+        now, clock = self.read_clock(), self.swarm_clock
+        if clock.slot != self._slot:
+            self._slot = clock.slot
+            if clock.running and self._informed:
+                self._step(clock.time_of(clock.slot - 1))
+        return now
+
+    def _step(self, moment: float) -> None:
+        coordinator, clock = self.coordinator, self.swarm_clock
+        snapshot = coordinator.roster.snapshot(clock.now)
+        for index, near in coordinator.roster.surroundings(snapshot, clock.now).items():
+            self._neighbours[index].publish(packing.pack_surroundings(near, clock.ros_time))
+        if self._began is None:
+            watched = self._cycles.get_subscription_count() or coordinator.orders.cycle
+            if not (snapshot.seen.any() and (watched or time.monotonic() >= self._wait_until)):
+                return
+            self._began = moment
+        if not coordinator.orders.finished:
+            self._fleet.publish(
+                packing.pack_fleet(self._run_time(moment), self._identity, snapshot)
+            )
+        request = coordinator.due(moment, snapshot)
+        if request and coordinator.orders.finished:
+            self._publish_cycle(coordinator.planner.closing(request))
+        elif request:
+            self._plan = self._worker.submit(coordinator.planner.plan, request)
+
+    def _announce(self, cycle: Cycle) -> None:
+        self.coordinator.accept(cycle)
+        message, clock = PoseStamped(), self.swarm_clock
+        message.header.frame_id = topics.FRAME
+        message.header.stamp = stamp_of(max(clock.ros_time - (clock.now - cycle.time), 0.0))
+        point = message.pose.position
+        for index, goal in zip(cycle.members, cycle.goals, strict=True):
+            point.x, point.y, point.z = as_vector(goal)
+            self._goals[index].publish(message)
+        self._publish_cycle(cycle)
+
+    def _publish_cycle(self, cycle: Cycle) -> None:
+        timed = replace(cycle, time=self._run_time(cycle.time))
+        self._cycles.publish(pack_cycle(timed, self._identity))
+
+    def _publish_news(self) -> None:
+        orders, events = self.coordinator.orders, self.coordinator.events
+        # Until a report has come, the controllers may know more than a restarted assigner does.
+        if orders != self._published and (self._informed or orders.stopped):
+            self._published = orders
+            self._orders.publish(packing.pack_orders(orders))
+        while events:
+            event = events.pop(0)
+            timed = replace(event, time=self._run_time(event.time))
+            self._events.publish(packing.pack_event(timed, self._identity))
+            if event.level == "info":
+                self.get_logger().info(f"{event.subject}: {event.message}")
+            else:
+                self.get_logger().warning(f"{event.subject}: {event.message}")
+
+    def _run_time(self, moment: float) -> float:
+        return 0.0 if self._began is None else max(round(moment - self._began, 4), 0.0)
+
+    def _on_pose(self, index: int, report: Observation) -> None:
+        now = self._catch_up()
+        self.coordinator.roster.observe(index, self.with_transit(report), now)
+
+    def _on_report(self, message: String) -> None:
+        orders, statuses = packing.unpack_report(message)
+        now, self._informed = self.read_clock(), True
+        if orders:
+            self.coordinator.adopt(orders)
+        for name in statuses.keys() & self._indices.keys():
+            self.coordinator.hear(self._indices[name], statuses[name], now)
+
+    def _on_call(
+        self, action: Callable[[], None], request: Trigger.Request, response: Trigger.Response
+    ) -> Trigger.Response:
+        try:
+            action()
+            response.success, response.message = True, self.coordinator.events[-1].message
+        except OtswarmError as error:
+            response.success, response.message = False, str(error)
+        self._publish_news()
+        return response
+
+
+def main() -> None:
+    run_node(AssignerNode)
+
+
+if __name__ == "__main__":
+    main()

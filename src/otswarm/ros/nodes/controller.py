@@ -1,0 +1,182 @@
+"""One `controller` node a robot. Many share a process, and with it one clock and one report."""
+
+import ctypes
+import time
+from contextlib import suppress
+from dataclasses import replace
+
+from diagnostic_msgs.msg import DiagnosticStatus
+from geometry_msgs.msg import PoseStamped
+from rclpy.node import Node
+from rclpy.parameter import Parameter
+from std_msgs.msg import Float64MultiArray, String
+
+from otswarm.ros.drivers.base import driver_for
+from otswarm.ros.messages import packing, topics
+from otswarm.ros.messages.poses import subscribe_pose
+from otswarm.ros.messages.stamps import seconds_of
+from otswarm.ros.nodes.swarm_node import SwarmNode, diagnostic, run_node
+from otswarm.scenario import Robot
+from otswarm.swarm.onboard.flight import Phase
+from otswarm.swarm.onboard.laws import HOLD
+from otswarm.swarm.onboard.pilot import Pilot
+from otswarm.swarm.orders import OK, WARN, Orders, Status
+from otswarm.swarm.pose import Observation
+
+_REPORT_PERIOD = 0.5  # s
+_LONGEST_LANDING = 120.0  # s
+_FAREWELL_ZEROS = 4  # a best-effort listener may lose one
+_M_MMAP_THRESHOLD = -3  # from malloc.h
+
+
+class ControllerNode(Node):
+    """Steps as soon as a control period's first pose arrives, or at its end if none does."""
+
+    def __init__(self, host: "ControllersNode", robot: Robot) -> None:
+        namespace = f"{host.get_namespace().rstrip('/')}/{robot.name}"
+        super().__init__(
+            "controller",
+            # These come before the process's own remappings, which are meant for the host.
+            cli_args=["--ros-args", "-r", f"__ns:={namespace}", "-r", "__node:=controller"],
+            # The host's clock serves all: /clock would otherwise be decoded once for each robot.
+            parameter_overrides=[Parameter("use_sim_time", value=False)],
+            start_parameter_services=False,
+            enable_rosout=False,
+        )
+        self.pilot = Pilot(host.mission, robot)
+        self.driver = driver_for(robot, host.simulated)(self, self.pilot)
+        self.slot: int | None = None
+        self._host = host
+        self._told = (Phase.GROUNDED, "")
+        subscribe_pose(self, robot, topics.own, self._on_pose)
+        self.create_subscription(PoseStamped, topics.GOAL, self._on_goal, topics.latched())
+        on_neighbours = host.guarded(topics.NEIGHBOURS, self._on_neighbours)
+        self.create_subscription(Float64MultiArray, topics.NEIGHBOURS, on_neighbours, topics.NEWEST)
+
+    def step(self, slot: int) -> None:
+        self.slot = slot
+        command = self.pilot.step(self._host.swarm_clock.now)
+        self.driver.send(command, self._host.stamp)
+        flight = self.pilot.flight
+        if flight and not self._host.simulated and (flight.phase, flight.note) != self._told:
+            self._told = (flight.phase, flight.note)
+            why = f" ({flight.note})" if flight.note else ""
+            self._host.get_logger().info(f"{self.pilot.robot.name}: {flight.phase.value}{why}")
+
+    def _on_pose(self, report: Observation) -> None:
+        now, clock = self._host.read_clock(), self._host.swarm_clock
+        self.pilot.observe(self._host.with_transit(report), now)
+        if clock.running and clock.slot != self.slot:
+            self.step(clock.slot)
+
+    def _on_goal(self, message: PoseStamped) -> None:
+        now, goal = self._host.read_clock(), message.pose.position
+        age = self._host.swarm_clock.ros_time - seconds_of(message.header.stamp)
+        if not 0 <= age <= self._host.mission.scenario.control.cycle_seconds:
+            age = 0.0  # the two clocks disagree, or this controller joined late
+        self.pilot.set_goal((goal.x, goal.y, goal.z), now - age)
+
+    def _on_neighbours(self, message: Float64MultiArray) -> None:
+        surroundings, stamp = packing.unpack_surroundings(message)
+        now = self._host.read_clock()
+        self.pilot.set_surroundings(surroundings, now, self._host.swarm_clock.ros_time - stamp)
+
+
+class ControllersNode(SwarmNode):
+    """Hosts the controllers named in the parameter `robots`, by commas; left out, all of them."""
+
+    def __init__(self) -> None:
+        super().__init__("controllers")
+        names = self.setting("robots", "")
+        robots = [self.mission.robot_named(name.strip()) for name in names.split(",") if name]
+        self._controllers = [ControllerNode(self, robot) for robot in robots or self.mission.robots]
+        self.guests += self._controllers
+        self._orders: Orders | None = None
+        self._slot = 0
+        self._halted_at = 0.0
+        self._leave_by: float | None = None
+        self._reported: dict[str, Status] = {}
+        self._report_due = 0.0
+        self._reports = self.create_publisher(String, topics.REPORTS, 1)
+        self.listen(String, topics.ORDERS, self._on_orders, topics.latched())
+
+    def poll(self) -> None:
+        self.read_clock()
+        clock, wall = self.swarm_clock, time.monotonic()
+        if self.leaving:
+            self._leave(wall)
+        if not clock.running:
+            if wall - self._halted_at >= self.period:
+                self._halted_at = wall
+                for controller in self._controllers:
+                    command = controller.pilot.halt(clock.trouble or "")
+                    controller.driver.send(command, self.stamp)
+                self._report(wall)
+        elif clock.slot != self._slot:
+            self._slot = slot = clock.slot
+            for controller in self._controllers:
+                if controller.slot not in (slot, slot - 1):
+                    controller.step(slot - 1)
+            self._report(wall)
+
+    def diagnose(self) -> list[DiagnosticStatus]:
+        trouble = self.swarm_clock.trouble
+        return [
+            diagnostic(self.get_name(), WARN if trouble else OK, trouble or "running"),
+            *(diagnostic(name, *status[:2]) for name, status in self._statuses().items()),
+        ]
+
+    def close(self) -> None:
+        for controller in self._controllers:
+            if controller.pilot.flight:
+                controller.pilot.flight.abandon()
+        for _ in range(_FAREWELL_ZEROS):
+            for controller in self._controllers:
+                controller.driver.send(HOLD, self.get_clock().now())
+            time.sleep(0.05)
+
+    def _leave(self, wall: float) -> None:
+        """Real drones are landed first, since silence would drop them, and Nav2 is halted."""
+        if self._leave_by is None:
+            self._leave_by = wall + _LONGEST_LANDING
+            self._pass_on(self._orders or Orders())
+        busy = any(controller.driver.busy for controller in self._controllers)
+        self.done = self.simulated or not busy or wall > self._leave_by
+
+    def _on_orders(self, message: String) -> None:
+        before, self._orders = self._orders, packing.unpack_orders(message).after(self._orders)
+        self._pass_on(self._orders)
+        self.read_clock()
+        if self._orders.stopped and not (before and before.stopped) and self.swarm_clock.running:
+            for controller in self._controllers:
+                controller.step(self.swarm_clock.slot)
+
+    def _pass_on(self, orders: Orders) -> None:
+        for controller in self._controllers:
+            controller.pilot.set_orders(replace(orders, finished=True) if self.leaving else orders)
+
+    def _statuses(self) -> dict[str, Status]:
+        return {node.pilot.robot.name: node.pilot.status for node in self._controllers}
+
+    def _report(self, wall: float) -> None:
+        statuses = self._statuses()
+        changed = statuses != self._reported
+        if changed or wall >= self._report_due:
+            self._reported, self._report_due = statuses, wall + _REPORT_PERIOD / self.speed
+            self._reports.publish(packing.pack_report(self._orders, statuses))
+            self.publish_diagnostics(at_once=changed)
+
+
+def _give_back_large_arrays() -> None:
+    """glibc would keep the scratch space that a large map took to read, some 40 MB."""
+    with suppress(OSError, AttributeError):
+        ctypes.CDLL("libc.so.6").mallopt(_M_MMAP_THRESHOLD, 2**18)
+
+
+def main() -> None:
+    _give_back_large_arrays()
+    run_node(ControllersNode)
+
+
+if __name__ == "__main__":
+    main()

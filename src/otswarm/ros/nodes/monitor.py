@@ -1,0 +1,160 @@
+"""The `monitor` node. It only listens, so control goes on whatever happens to it."""
+
+import math
+import time
+from collections import deque
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import replace
+from pathlib import Path
+
+from diagnostic_msgs.msg import DiagnosticStatus
+from sensor_msgs.msg import PointCloud2
+from std_msgs.msg import Float64, Float64MultiArray, MultiArrayDimension, String
+
+from otswarm.report.recording import finish_run, start_run
+from otswarm.ros.messages import packing, topics
+from otswarm.ros.messages.cycle_summary import unpack_cycle
+from otswarm.ros.messages.targets import cloud_of
+from otswarm.ros.nodes.display import Display
+from otswarm.ros.nodes.swarm_node import SwarmNode, diagnostic, run_node
+from otswarm.runs.folder import fresh_directory
+from otswarm.swarm.monitor.journal import Journal
+from otswarm.swarm.monitor.timeline import Timeline
+from otswarm.swarm.orders import ERROR, OK, WARN, Orders
+from otswarm.swarm.records import CycleRecord, Event, progress_line
+from otswarm.transport import warm_up
+
+_MEASURE_SHARE = 0.5  # of a cycle
+_LINGER = 0.5  # s of wall time after the last cycle, for rows that are still on their way
+
+
+class MonitorNode(SwarmNode):
+    def __init__(self) -> None:
+        super().__init__("monitor")
+        mission, out = self.mission, self.setting("out", "")
+        self._writer = start_run(mission, Path(out) if out else fresh_directory(mission.path.stem))
+        budget = _MEASURE_SHARE * mission.scenario.control.cycle_seconds / self.speed
+        self._journal = Journal(mission, self._writer, budget)
+        self._worker = ThreadPoolExecutor(1, "metrics")
+        self._worker.submit(warm_up)
+        self._measuring: deque[Future[tuple[CycleRecord | None, list[Event]]]] = deque()
+        self._target = mission.targets[0]
+        self._record: CycleRecord | None = None
+        self._orders: Orders | None = None
+        self._timeline = Timeline(self.period, self.speed)
+        self._last_row = -math.inf  # s
+        self._ends_at = math.inf
+        self._reported = 0.0
+        self._display = Display(self)
+        self._picture = self._display.picture
+
+        self._psi, self._w2, self._rho = (
+            self.create_publisher(Float64, topic, topics.latched())
+            for topic in (topics.PSI, topics.W2, topics.RHO)
+        )
+        self._bounds = self.create_publisher(Float64MultiArray, topics.W2_BOUNDS, topics.latched())
+        self._copy = self.create_publisher(PointCloud2, topics.TARGET_COPY, topics.latched())
+        self._reports = self.create_publisher(String, topics.REPORTS, 1)
+        self.listen(Float64MultiArray, topics.POSITIONS, self._on_fleet, topics.latched(500))
+        self.listen(String, topics.CYCLE, self._on_cycle, topics.latched(50))
+        self.listen(String, topics.EVENTS, self._on_event, topics.latched(200))
+        self.listen(String, topics.ORDERS, self._on_orders, topics.latched())
+
+    def poll(self) -> None:
+        wall = time.monotonic()
+        while self._measuring and self._measuring[0].done():
+            self._publish(*self._measuring.popleft().result())
+        if self._orders and wall - self._reported > 0.5:
+            self._reported = wall
+            self._reports.publish(packing.pack_report(self._orders, {}))
+        self._display.poll()
+        if self.leaving:
+            self._ends_at = min(self._ends_at, wall + _LINGER)
+        self.done = wall >= self._ends_at and not self._measuring
+
+    def diagnose(self) -> list[DiagnosticStatus]:
+        record, closed, failure = self._record, self._journal.last_closed, self._writer.failure
+        folder = diagnostic("run folder", ERROR if failure else OK, failure or "recording")
+        if record is None:
+            return [folder, diagnostic("guarantees", OK, "waiting for the first cycle")]
+        rho = closed.rho if closed else math.nan
+        checks = {
+            "Ψ rose (Theorem 1)": not record.descent_held,
+            "W₂² is above Ψ (Theorem 2)": not record.bound_held,
+            f"contraction failed (ρ = {rho:.2f})": rho >= 1,
+        }
+        broken = "; ".join(text for text, failed in checks.items() if failed)
+        values = {
+            "cycle": record.cycle,
+            "psi": record.psi,
+            "w2": record.w2 if record.w2_exact else f"[{record.w2_lower}, {record.w2}]",
+            "w2_kind": "exact" if record.w2_exact else "certified interval",
+            "rho": rho,
+        }
+        return [folder, diagnostic("guarantees", WARN if broken else OK, broken or "hold", values)]
+
+    def close(self) -> None:
+        self._worker.shutdown()
+        self._journal.turn(None)
+        print(finish_run(self._writer), flush=True)
+
+    def _on_fleet(self, message: Float64MultiArray) -> None:
+        fleet, assigner = packing.unpack_fleet(message, len(self.mission.robots))
+        moment = self._run_time(assigner, fleet.time)
+        if moment <= self._last_row:  # a dead assigner's, overtaken by its successor's
+            return
+        self._last_row = moment
+        names = [
+            robot.name for robot, seen in zip(self.mission.robots, fleet.seen, strict=True) if seen
+        ]
+        positions = fleet.positions[fleet.seen, : self.mission.dimensions]
+        self._writer.write_positions(moment, names, positions)
+        self._picture.see(fleet)
+
+    def _on_cycle(self, message: String) -> None:
+        cycle, assigner = unpack_cycle(message, self.mission, self._target)
+        if cycle.stage is None and cycle.target is not self._target:
+            self._copy.publish(cloud_of(cycle.target))
+        self._target = cycle.target
+        self._picture.assign(cycle)
+        cycle = replace(cycle, time=self._run_time(assigner, cycle.time))
+        self._measuring.append(self._worker.submit(self._journal.turn, cycle))
+        if not len(cycle.members):
+            self._ends_at = time.monotonic() + _LINGER
+
+    def _on_event(self, message: String) -> None:
+        event, assigner = packing.unpack_event(message)
+        self._writer.write_event(replace(event, time=self._run_time(assigner, event.time)))
+
+    def _on_orders(self, message: String) -> None:
+        self._orders = packing.unpack_orders(message).after(self._orders)
+        self._picture.on_duty = self._orders.cycle > 0 and not self._orders.land
+
+    def _run_time(self, assigner: int, moment: float) -> float:
+        return self._timeline.place(assigner, moment, time.monotonic())
+
+    def _publish(self, record: CycleRecord | None, broken: list[Event]) -> None:
+        for event in broken:
+            self.get_logger().warning(event.message)
+        if closed := self._journal.last_closed:
+            self._rho.publish(Float64(data=closed.rho))
+        if record is None:
+            return
+        self._record = self._picture.record = record
+        self._psi.publish(Float64(data=float(record.psi)))
+        if record.w2_exact:
+            self._w2.publish(Float64(data=float(record.w2)))
+        bounds = Float64MultiArray(data=[float(record.w2_lower), float(record.w2)])
+        label = "exact" if record.w2_exact else "certified interval"
+        bounds.layout.dim = [MultiArrayDimension(label=label, size=2, stride=2)]
+        self._bounds.publish(bounds)
+        self.publish_diagnostics(at_once=True)
+        print(progress_line(record, self.mission.scenario.cycles), flush=True)
+
+
+def main() -> None:
+    run_node(MonitorNode)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,95 @@
+"""The built-in `simulator` node. It speaks the same topics as real robots, and publishes /clock."""
+
+import time
+from functools import partial
+
+from diagnostic_msgs.msg import DiagnosticStatus
+from geometry_msgs.msg import Twist, TwistStamped
+from nav_msgs.msg import Odometry
+from rosgraph_msgs.msg import Clock
+
+from otswarm.ros.messages import topics
+from otswarm.ros.messages.stamps import stamp_of
+from otswarm.ros.nodes.swarm_node import POLLS_PER_STEP, SwarmNode, diagnostic, run_node
+from otswarm.sim.links import LinkedPlant
+from otswarm.swarm.orders import OK
+from otswarm.swarm.pose import Observation
+
+
+class SimulatorNode(SwarmNode):
+    """Each poll moves the clock on by a part of a control step, so a busy machine slows time."""
+
+    def __init__(self) -> None:
+        super().__init__("simulator")
+        self._world = LinkedPlant(self.mission)
+        self._part = 0
+        self._commanded: set[int] = set()
+        self._expected: set[int] = set()
+        self._ticks = self._missed = 0
+        self._began = time.monotonic()
+        self._clock_publisher = self.create_publisher(Clock, "/clock", 1)
+        self._odometry = []
+        for index, robot in enumerate(self.mission.robots):
+            message = Odometry(child_frame_id=f"{robot.name}/base_link")
+            from_start = robot.odometry_frame == "start"
+            message.header.frame_id = f"{robot.name}/odom" if from_start else topics.FRAME
+            publisher = self.create_publisher(Odometry, topics.of(robot, robot.pose_topic), 1)
+            self._odometry.append((publisher, message))
+            self.create_subscription(
+                TwistStamped if robot.command == "twist_stamped" else Twist,
+                topics.of(robot, robot.command_topic),
+                partial(self._on_command, index),
+                topics.NEWEST,
+            )
+
+    def poll(self) -> None:
+        super().poll()
+        self._part = (self._part + 1) % POLLS_PER_STEP
+        if self._part == 0:
+            self._step()
+        now = self._world.now + self._part * self.period / POLLS_PER_STEP
+        self._clock_publisher.publish(Clock(clock=stamp_of(now)))
+        if self._part == 0:
+            for index, report in self._world.reports():
+                self._publish(index, report)
+
+    def diagnose(self) -> list[DiagnosticStatus]:
+        values = {
+            "time": self._world.now,
+            "wall_time": time.monotonic() - self._began,
+            "ticks": self._ticks,
+            "missed_ticks": self._missed,
+        }
+        return [diagnostic("simulator", OK, "running", values)]
+
+    def _step(self) -> None:
+        # A tick is missed when a robot that has had commands gets none for a whole step.
+        self._ticks += len(self._expected)
+        self._missed += len(self._expected - self._commanded)
+        self._expected |= self._commanded
+        self._commanded.clear()
+        self._world.step()
+
+    def _on_command(self, index: int, message: Twist | TwistStamped) -> None:
+        twist = getattr(message, "twist", message)
+        linear, angular = twist.linear, twist.angular
+        self._commanded.add(index)
+        self._world.command(index, (linear.x, linear.y, linear.z, angular.x, angular.y, angular.z))
+
+    def _publish(self, index: int, report: Observation) -> None:
+        publisher, message = self._odometry[index]
+        pose, twist = message.pose.pose, message.twist.twist
+        point, turn, linear, angular = pose.position, pose.orientation, twist.linear, twist.angular
+        message.header.stamp = stamp_of(report.stamp)
+        point.x, point.y, point.z = report.position
+        turn.w, turn.x, turn.y, turn.z = report.orientation
+        linear.x, linear.y, linear.z, angular.x, angular.y, angular.z = report.twist or (0.0,) * 6
+        publisher.publish(message)
+
+
+def main() -> None:
+    run_node(SimulatorNode)
+
+
+if __name__ == "__main__":
+    main()

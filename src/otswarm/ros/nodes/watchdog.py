@@ -1,0 +1,70 @@
+"""The `watchdog` node. Gazebo's robots keep their last command for ever; real ones time out."""
+
+import cmath
+from functools import partial
+
+from geometry_msgs.msg import Twist, TwistStamped
+from nav_msgs.msg import Odometry
+from rclpy.publisher import Publisher
+from transforms3d.quaternions import axangle2quat, qmult
+
+from otswarm.ros.messages import topics
+from otswarm.ros.nodes.swarm_node import SwarmNode, run_node
+from otswarm.scenario import Robot
+from otswarm.sim.gazebo.wiring import TRUTH_TOPIC, needs_rebasing
+
+_TIMEOUT = 0.5  # s of simulated time, like a TurtleBot 4
+
+
+class WatchdogNode(SwarmNode):
+    """Sends zero to a robot whose commands have stopped. It stands beside the commands' path and
+    not in it, so it adds no delay, and its own death changes nothing for a controlled robot."""
+
+    def __init__(self) -> None:
+        super().__init__("watchdog")
+        self._timeout = max(_TIMEOUT, 2 * self.period)
+        self._heard = [0.0] * len(self.mission.robots)
+        self._brakes = []
+        for index, robot in enumerate(self.mission.robots):
+            kind = TwistStamped if robot.command == "twist_stamped" else Twist
+            topic = topics.of(robot, robot.command_topic)
+            self._brakes.append((self.create_publisher(kind, topic, topics.COMMANDS), kind()))
+            on_command = partial(self._on_command, index)
+            self.create_subscription(kind, topic, on_command, topics.NEWEST, raw=True)
+            if needs_rebasing(robot):
+                odometry = self.create_publisher(Odometry, topics.of(robot, robot.pose_topic), 1)
+                rebase = partial(_publish_from_start, robot, odometry)
+                self.listen(Odometry, topics.of(robot, TRUTH_TOPIC), rebase, topics.NEWEST)
+
+    def poll(self) -> None:
+        super().poll()
+        now = self.read_clock()
+        for index, (publisher, zero) in enumerate(self._brakes):
+            # The zero is repeated after each timeout, in case the bridge was not yet listening.
+            if now - self._heard[index] >= self._timeout:
+                self._heard[index] = now
+                if isinstance(zero, TwistStamped):
+                    zero.header.stamp = self.get_clock().now().to_msg()
+                publisher.publish(zero)
+
+    def _on_command(self, index: int, message: bytes) -> None:
+        self._heard[index] = self.read_clock()
+
+
+def _publish_from_start(robot: Robot, publisher: Publisher, truth: Odometry) -> None:
+    """Moves a pose from the world's frame to the start's. The twist is in the body's already."""
+    point, turn, (x, y, z) = truth.pose.pose.position, truth.pose.pose.orientation, robot.start
+    level = complex(point.x - x, point.y - y) * cmath.rect(1.0, -robot.yaw)
+    point.x, point.y, point.z = level.real, level.imag, point.z - z
+    back = axangle2quat((0, 0, 1), -robot.yaw)
+    turn.w, turn.x, turn.y, turn.z = qmult(back, (turn.w, turn.x, turn.y, turn.z)).tolist()
+    truth.header.frame_id = f"{robot.name}/odom"
+    publisher.publish(truth)
+
+
+def main() -> None:
+    run_node(WatchdogNode)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""Which processes a scenario needs, and who starts and watches them."""

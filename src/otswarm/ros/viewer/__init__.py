@@ -1,0 +1,1 @@
+"""Markers and the configuration for RViz."""

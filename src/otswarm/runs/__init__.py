@@ -1,0 +1,1 @@
+"""The run folder: writing it, reading it, and the verdict on it."""

@@ -1,0 +1,250 @@
+"""Everything that the assigner decides: when cycles run, with whom, and towards which target."""
+
+import math
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+
+from otswarm.arrays import Bools, Floats
+from otswarm.errors import InputError
+from otswarm.scenario import Mission
+from otswarm.swarm.base.demand import with_demand_at
+from otswarm.swarm.base.planner import Planner, Request
+from otswarm.swarm.base.roster import Roster
+from otswarm.swarm.base.settling import Settling
+from otswarm.swarm.cycle import Cycle, Snapshot
+from otswarm.swarm.orders import ERROR, Orders, Status
+from otswarm.swarm.records import Event
+from otswarm.targets import Target
+
+_TAKEOFF_STANDS_FOR = 2.0  # s; a drone that hears of the call later must not act on it
+
+
+class Coordinator:
+    """Each control step, pass `roster.snapshot` to `due`. Give a request to `planner.plan`, on
+    any thread, and the result to `accept`. Times are seconds on a clock that never runs back.
+
+    A simulated fleet takes off by itself; `simulated`, if given, must agree with the mission.
+    `until_settled` ends a run that has no `cycles`.
+    """
+
+    def __init__(
+        self,
+        mission: Mission,
+        simulated: bool | None = None,
+        until_settled: bool = False,
+        time_budget: float | None = None,
+    ) -> None:
+        self.mission = mission
+        simulated = mission.agree_on(simulated)
+        self.roster = Roster(mission)
+        self.planner = Planner(mission, self.roster.finder.downwash, time_budget)
+        self.orders = Orders(takeoff=int(simulated))
+        self.target = mission.targets[0]
+        self.settling = Settling(mission.scenario.control.tolerance)
+        self.events: list[Event] = []  # the caller takes them away
+        self._simulated = simulated
+        self._until_settled = until_settled and mission.scenario.cycles is None
+        self._now = 0.0
+        self._members: Bools | None = None  # of the current epoch
+        self._new_target = True
+        self._planning = False
+        self._cycle_ends = self._takeoff_ends = self._stage_ends = math.inf
+        # While the fleet gathers: the most robots present so far, and since when.
+        self._gathered: tuple[int, float] | None = (0, 0.0)
+        self._warned_crowded = False
+        self.lost_target = False  # an earlier assigner had been sent a target that this one lacks
+
+    @property
+    def started(self) -> bool:
+        return self._members is not None
+
+    def due(self, now: float, snapshot: Snapshot) -> Request | None:
+        """The next cycle, if it is time. At the end `orders.finished` is set, and the request
+        is for `planner.closing`."""
+        self._now = now
+        if now >= self._takeoff_ends:
+            self._takeoff_ends = math.inf
+            self._change(takeoff=0)
+        if not snapshot.members.any():
+            # After a landing too, the first robot back must not be sent off alone.
+            self._gathered = (0, now)
+            return None
+        orders, scenario = self.orders, self.mission.scenario
+        if self._planning or orders.finished or orders.stopped or orders.land:
+            return None
+        soon = now + scenario.control.period / 2
+        stage_over = soon >= self._stage_ends
+        if self.started and not (self._new_target or stage_over or soon >= self._cycle_ends):
+            return None
+        if not self._has_gathered(snapshot):
+            return None
+        self._gathered = None
+        if self._is_over(stage_over):
+            self._change(finished=True)
+        else:
+            self._begin_cycle(snapshot)
+        orders = self.orders
+        stage = None if orders.retargeted else orders.stage
+        return Request(orders.cycle - 1, orders.epoch, now, snapshot, self.target, stage)
+
+    def accept(self, cycle: Cycle) -> None:
+        self._planning = False
+        noise = np.median([self.roster.trackers[index].noise for index in cycle.members])
+        self.settling.update(cycle, float(noise))
+        if cycle.crowded and not self._warned_crowded:
+            self._warned_crowded = True
+            self.tell(
+                "warning",
+                f"the target is too tight for the fleet: {cycle.crowded} goals were spread to "
+                "keep the safe distance",
+            )
+
+    def fail(self, reason: str) -> None:
+        """A cycle could not be planned. The robots keep their goals, and the next starts anew."""
+        self._planning, self._members = False, np.zeros(len(self.mission.robots), bool)
+        self.tell("error", f"no new goals this cycle: {reason}")
+
+    def hear(self, index: int, status: Status, now: float) -> None:
+        """Takes a controller's report on its robot."""
+        before = self.roster.status(index, now)
+        self.roster.report(index, status, now)
+        if self.started and status.level == ERROR and not (before and before.level == ERROR):
+            self.events.append(Event(now, "error", self.mission.robots[index].name, status.message))
+
+    def stop(self) -> None:
+        self._change(hold=self.orders.hold | 1, takeoff=0)
+        self.tell("warning", "stopped by swarm/stop")
+
+    def resume(self) -> None:
+        orders = self.orders
+        self._change(hold=orders.hold + orders.stopped, relocations=orders.relocations + 1)
+        for tracker in self.roster.trackers:
+            tracker.forgive()
+        if self._simulated and not orders.land:
+            self._order_takeoff()
+        self.tell("info", "resumed")
+
+    def take_off(self) -> None:
+        if not any(robot.flies for robot in self.mission.robots):
+            raise InputError("this fleet has no drones")
+        if self.orders.stopped or self.orders.finished:
+            raise InputError("the swarm is stopped or has finished. Call swarm/resume first.")
+        # A call that waited for the drones would launch them when nobody expects it.
+        faults = [] if self._simulated else self._grounded_by()
+        if len(faults) == len(self.mission.robots):
+            raise InputError(f"no drone is ready ({faults[0]}). Mend that, and call again.")
+        self._order_takeoff()
+        self.tell("info", "; ".join(["taking off", *(f"but not {why}" for why in faults[:10])]))
+
+    def land(self) -> None:
+        if not any(robot.flies for robot in self.mission.robots):
+            raise InputError("this fleet has no drones. Call swarm/stop to halt it.")
+        self._change(land=True, takeoff=0)
+        self.tell("info", "landing")
+
+    def finish(self) -> None:
+        self._change(finished=True)
+
+    def retarget(self, target: Target, source: str) -> None:
+        """Replaces the target, and the rest of any sequence. Raises InputError and keeps the
+        old one if the fleet cannot match the new."""
+        self.target = self.mission.admit(target, source)
+        self._new_target, self.lost_target, self._stage_ends = True, False, math.inf
+        self._change(retargeted=True)
+        for note in self.target.notes:
+            self.tell("warning", f"{source}: {note}")
+        self.tell("info", f"new target from {source}: {len(self.target.points)} samples")
+
+    def add_demand(self, point: Floats, source: str) -> None:
+        self.retarget(with_demand_at(self.mission, self.target, point, source), source)
+
+    def adopt(self, heard: Orders) -> None:
+        """Takes over from an earlier assigner whose orders some process still remembers."""
+        own = self.orders
+        if heard.hold > own.hold:
+            self._change(hold=heard.hold | own.stopped)
+        self._change(relocations=max(own.relocations, heard.relocations))
+        if self.started or heard.finished or heard.cycle <= own.cycle:
+            return
+        stage = min(heard.stage, len(self.mission.targets) - 1)
+        self._change(cycle=heard.cycle, epoch=heard.epoch, stage=stage, land=heard.land)
+        if not own.retargeted:
+            self.target, self.lost_target = self.mission.targets[stage], heard.retargeted
+
+    def tell(
+        self, level: Literal["info", "warning", "error"], message: str, subject: str = "swarm"
+    ) -> None:
+        self.events.append(Event(self._now, level, subject, message))
+
+    def _change(self, **changes: Any) -> None:
+        self.orders = replace(self.orders, **changes)
+
+    def _grounded_by(self) -> list[str]:
+        """Each drone that would not take off now, with the reason."""
+        reasons = []
+        for index, robot in enumerate(self.mission.robots):
+            status = self.roster.status(index, self._now) if self._now else None
+            if status is None or not status.launchable:
+                reasons.append(f"{robot.name}: {status.message if status else 'not heard yet'}")
+        return reasons
+
+    def _order_takeoff(self) -> None:
+        # The time names the call, so that a restarted assigner does not repeat an old name.
+        self._change(land=False, takeoff=max(int(1000 * self._now), self.orders.takeoff + 1, 2))
+        if not self._simulated:
+            self._takeoff_ends = self._now + _TAKEOFF_STANDS_FOR
+
+    def _has_gathered(self, snapshot: Snapshot) -> bool:
+        """Whether everyone is here, or nobody new has come for `start_wait` seconds."""
+        if self._gathered is None:
+            return True
+        present = int(snapshot.members.sum())
+        if present > self._gathered[0]:
+            self._gathered = (present, self._now)
+        if present == len(snapshot.members) and not self.lost_target:
+            return True
+        if self._now - self._gathered[1] < self.mission.scenario.safety.start_wait:
+            return False
+        if self.lost_target:
+            self.lost_target = False
+            self.tell("warning", "the target that was sent is lost; using the scenario's")
+        return True
+
+    def _is_over(self, stage_over: bool) -> bool:
+        """Whether the run ends here. Moves on to the next stage if that is due instead."""
+        scenario, orders, settling = self.mission.scenario, self.orders, self.settling
+        if orders.cycle >= (scenario.cycles or math.inf):
+            return True
+        if self._new_target:
+            return False
+        last = orders.retargeted or orders.stage == len(scenario.stages) - 1
+        if self._stage_ends == math.inf and (self._until_settled or not last):
+            stage_over = settling.settled or settling.stalled
+            if settling.stalled:
+                self.tell("warning", "the fleet has stopped making progress without settling")
+        if stage_over and not last:
+            self._change(stage=orders.stage + 1)
+            self.target, self._new_target = self.mission.targets[orders.stage + 1], True
+            self.tell("info", f"target {orders.stage + 2} of {len(scenario.stages)}")
+        return stage_over and last
+
+    def _begin_cycle(self, snapshot: Snapshot) -> None:
+        scenario, orders = self.mission.scenario, self.orders
+        before = np.ones_like(snapshot.members) if self._members is None else self._members
+        for index in np.flatnonzero(before != snapshot.members).tolist():
+            name, absence = self.mission.robots[index].name, self.roster.absence(index, self._now)
+            if absence:
+                self.tell("warning", f"left out: {absence}", name)
+            else:
+                self.tell("info", "taken in", name)
+        if self._new_target and not orders.retargeted:
+            hold = scenario.stages[orders.stage].hold
+            self._stage_ends = math.inf if hold == "settled" else self._now + hold
+        if self._new_target or (before != snapshot.members).any():
+            self._change(epoch=orders.epoch + 1)
+            self.settling, self._warned_crowded = Settling(scenario.control.tolerance), False
+        self._change(cycle=orders.cycle + 1)
+        self._members, self._new_target, self._planning = snapshot.members, False, True
+        self._cycle_ends = self._now + scenario.control.cycle_seconds

@@ -1,0 +1,40 @@
+"""What the base station tells the monitor: the fleet at each step, and each cycle's summary."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from otswarm.arrays import Bools, Floats, Ints
+from otswarm.targets import Target
+
+
+class Snapshot(NamedTuple):
+    """The whole fleet at one control step, in the scenario's order."""
+
+    positions: Floats  # (M, 3) m; the last trusted one, or the start for a robot never seen
+    yaws: Floats  # (M,)
+    radii: Floats  # (M,) m; grown where the robot may have moved on unseen
+    ages: Floats  # (M,) s
+    seen: Bools  # (M,) the pose is fresh and trusted
+    members: Bools  # (M,) the robot can take a share of the target
+
+
+@dataclass(frozen=True)
+class Cycle:
+    """The summary of a cycle's coupling. One without members only marks the end of the run."""
+
+    cycle: int
+    epoch: int
+    time: float  # s
+    positions: Floats  # (fleet, d) m; NaN for a robot that is not a member
+    members: Ints  # (M,) indices into the fleet
+    barycentres: Floats  # (M, d) m
+    goals: Floats  # (M, d) m; the barycentres, unless bodies or walls are in the way
+    distances: Floats  # (M,) m to go
+    blocks: Ints  # (M,)
+    target: Target
+    stage: int | None
+    psi: float = 0.0  # m²
+    variance: float = 0.0  # m², V_π
+    optimal: bool = False
+    solve_seconds: float = 0.0
+    crowded: int = 0

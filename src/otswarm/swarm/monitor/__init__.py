@@ -1,0 +1,1 @@
+"""What measures and records a run. Control never depends on it."""

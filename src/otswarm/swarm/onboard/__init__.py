@@ -1,0 +1,1 @@
+"""What runs for one robot, on its own computer if it has one."""

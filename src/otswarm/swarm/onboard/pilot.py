@@ -1,0 +1,207 @@
+"""Everything that one robot's controller decides. A robot in doubt stops."""
+
+import math
+
+from otswarm.arrays import ZERO, Vector
+from otswarm.errors import SolverError
+from otswarm.safety.filter import neighbour_limits, wall_limits
+from otswarm.safety.halfspaces import HalfSpace
+from otswarm.scenario import Mission, Robot
+from otswarm.scenario.heights import lowest_height
+from otswarm.swarm.onboard.flight import Flight, Phase
+from otswarm.swarm.onboard.guidance import Guidance
+from otswarm.swarm.onboard.laws import HOLD, Aim, Command, law_for
+from otswarm.swarm.orders import ERROR, OK, WARN, Orders, Status
+from otswarm.swarm.pose import (
+    MEMBER_PATIENCE,
+    Observation,
+    Pose,
+    PoseTracker,
+    pose_timeout,
+    transit_time,
+)
+from otswarm.swarm.surroundings import Surroundings, body_of
+
+_STOP_AFTER_TIMEOUTS = 2.5  # neighbour data this many pose timeouts old stops the robot
+_STOPPED = "stopped by swarm/stop"
+_NO_ASSIGNER = "holding: no neighbour data from the assigner"
+
+
+class Pilot:
+    """Feed it poses, goals, neighbours and orders, and call `step` once a control period.
+
+    Times are seconds on one clock that never runs backwards.
+    """
+
+    def __init__(self, mission: Mission, robot: Robot) -> None:
+        self.robot = robot
+        self.tracker = PoseTracker(mission, robot)
+        self.flight = Flight(mission, robot) if robot.flies else None
+        self.orders: Orders | None = None
+        self.status = Status(WARN, "starting", False)
+        self.platform_fault: str | None = None  # set by a driver that knows the robot is unfit
+        self._workspace = mission.workspace
+        self._level = mission.dimensions == 2
+        self._body = body_of(mission, robot)
+        self._law = law_for(mission, robot)
+        self._guidance = Guidance(mission, robot)
+        self._lowest = -math.inf if self._level else lowest_height(mission, robot)
+        self._timeout = pose_timeout(mission)
+        self._surroundings = Surroundings([])
+        self._heard = -math.inf
+        self._transit = 0.0
+        self._bad_goal = False
+        self._last = HOLD
+
+    def observe(self, report: Observation, now: float) -> None:
+        self.tracker.observe(report, now)
+
+    def set_goal(self, goal: Vector, started: float) -> None:
+        """A goal in the map frame, for the cycle that began at `started`."""
+        self._bad_goal = not math.isfinite(sum(goal))
+        if not self._bad_goal:
+            self._guidance.set_goal((goal[0], goal[1], 0.0 if self._level else goal[2]), started)
+
+    def set_surroundings(self, surroundings: Surroundings, now: float, transit: float = 0) -> None:
+        if not math.isfinite(sum(map(sum, surroundings.neighbours))):
+            surroundings = Surroundings([], seen=False)
+        self._surroundings, self._heard, self._transit = surroundings, now, transit_time(transit)
+
+    def set_orders(self, orders: Orders) -> None:
+        if self.orders and orders.relocations > self.orders.relocations:
+            self.tracker.forgive()
+        self.orders = orders.after(self.orders)
+        if orders.finished:
+            self._guidance.goal = None
+
+    def halt(self, reason: str) -> Command:
+        """Stands in for `step` while there is no clock to step by."""
+        self.status = self.status._replace(level=ERROR, message=reason)
+        self._last = HOLD
+        return HOLD
+
+    def step(self, now: float) -> Command:
+        fault = self.platform_fault or self.tracker.fault(now)
+        pose = None if self.tracker.fault(now) else self.tracker.pose
+        fault = fault or self._misplacement(pose)
+        try:
+            command = self._decide(now, pose, fault)
+        except SolverError as error:
+            command, fault = HOLD, str(error)
+        self._last = command
+        self.status = self._describe(now, fault)
+        return command
+
+    def _decide(self, now: float, pose: Pose | None, fault: str | None) -> Command:
+        trouble = fault or self._reason_to_wait(now)
+        flight = self.flight
+        if flight:
+            height = pose.position[2] if pose else None
+            sinking = self._last.world[2] < -0.5 * flight.climb_speed
+            flight.update(now, height, self.orders or Orders(), trouble, sinking)
+            if flight.phase is Phase.TOUCHDOWN:
+                return self._land(now, None, flight)  # straight down, or it could tip over
+            if flight.phase is Phase.LANDING:
+                return self._land(now, pose, flight)
+        if trouble or pose is None or (flight and not flight.airborne):
+            return HOLD
+        if self.robot.navigates:
+            return Command(goal=self._guidance.goal)
+        spaces, speed = self._limits(now, pose.position)
+        aim: Aim | None
+        if flight and flight.phase is Phase.TAKEOFF:
+            above = (*pose.position[:2], flight.takeoff_height + 0.1)
+            aim = self._guidance.round_obstacles(
+                pose.position, Aim(above, 1, min(speed, flight.climb_speed)), spaces
+            )
+        else:
+            if self._lowest > -math.inf:
+                limit = self._body.approach_limit(pose.position[2] - self._lowest, 0.0)
+                spaces.append((0.0, 0.0, -1.0, limit))
+            aim = self._guidance.aim(now, pose.position, self.tracker.noise, spaces, speed)
+            if aim is None and self._last != HOLD and self._body.braking < math.inf:
+                aim = Aim(pose.position, 1, speed, ZERO)
+        return HOLD if aim is None else self._law.command(pose, aim, spaces, self._last)
+
+    def _limits(self, now: float, position: Vector) -> tuple[list[HalfSpace], float]:
+        """The half-spaces that the velocity must keep to, and the highest safe speed."""
+        body, around, silence = self._body, self._surroundings, now - self._heard
+        age = silence + self._transit
+        speed = body.max_speed
+        if speed == math.inf:
+            return [], speed
+        speed *= min(
+            (_STOP_AFTER_TIMEOUTS - silence / self._timeout) / (_STOP_AFTER_TIMEOUTS - 1), 1
+        )
+        if around.clear_range < math.inf:
+            room = (around.clear_range - body.radius - body.margin) / 2
+            speed = min(speed, body.approach_limit(max(room, body.margin / 2), age))
+        spaces = neighbour_limits(
+            body, position, around.seen_at or position, around.neighbours, age
+        )
+        return spaces + wall_limits(body, position, self._workspace, self.tracker.age(now)), speed
+
+    def _land(self, now: float, pose: Pose | None, flight: Flight) -> Command:
+        down = (0.0, 0.0, -flight.climb_speed)
+        if pose is None:
+            return Command(down, ZERO, down)
+        x, y, z = position = pose.position
+        if not self._is_cut_off(now):
+            spaces, speed = self._limits(now, position)
+            below = Aim((x, y, z - 1.0), 1, min(speed, flight.climb_speed))
+            aim = self._guidance.round_obstacles(position, below, spaces)
+            aim = aim._replace(velocity=aim.velocity or (0.0, 0.0, -aim.max_speed))
+            return self._law.command(pose, aim, spaces, self._last)
+        # The others are landing blind too, from where they were last seen. So this drone first
+        # steps out from above or below them, and only then goes down.
+        level = [other._replace(z=z) for other in self._surroundings.neighbours]
+        spaces = neighbour_limits(self._body, position, position, level, 0.0)
+        crowded = any(limit < -0.01 for *_, limit in spaces)
+        spaces += wall_limits(self._body, position, self._workspace, 0.0)
+        aim = Aim(position, 1, flight.climb_speed, (0.0, 0.0, down[2] / 5) if crowded else down)
+        return self._law.command(pose, aim, spaces, self._last)
+
+    def _misplacement(self, pose: Pose | None) -> str | None:
+        if pose is None or self._workspace.is_free(pose.position):
+            return None
+        return "its pose is inside a wall, or outside the map or the geofence"
+
+    def _is_cut_off(self, now: float) -> bool:
+        stale = now - self._heard >= _STOP_AFTER_TIMEOUTS * self._timeout
+        return stale or not self._surroundings.seen
+
+    def _reason_to_wait(self, now: float) -> str | None:
+        if self.orders and self.orders.stopped:
+            return _STOPPED
+        if not self._surroundings.seen:
+            return "holding: the assigner does not have this robot's pose"
+        if self.orders is None or self._is_cut_off(now):
+            return _NO_ASSIGNER
+        return "its goal holds NaN or infinity" if self._bad_goal else None
+
+    def _describe(self, now: float, fault: str | None) -> Status:
+        flight, waiting = self.flight, self._reason_to_wait(now)
+        flying = flight is None or flight.phase is Phase.FLYING
+        if fault:
+            level, message = ERROR, fault
+        elif waiting:
+            level, message = WARN, waiting
+        elif flight and not flying:
+            level, message = (WARN, f"last trouble: {flight.note}") if flight.note else (OK, "")
+        elif now - self._heard > self._timeout:
+            level, message = WARN, "slowing: neighbour data is stale"
+        elif self._guidance.goal is None:
+            level, message = OK, "waiting for a goal"
+        elif self._guidance.blocked(now):
+            level, message = WARN, "blocked: it is getting no nearer to its goal"
+        else:
+            level, message = OK, "following its goal"
+        if flight and not flying:
+            message = "; ".join(filter(None, (flight.phase.value, message)))
+        # A few lost poses stop the robot, but do not cost it its share of the target.
+        unfit = fault is not None and fault != self.tracker.fault(now)
+        available = flying and not unfit and self.tracker.fault(now, MEMBER_PATIENCE) is None
+        if flight is None:
+            return Status(level, message, available)
+        launchable = not (fault or waiting or flight.phase is Phase.RELEASED)
+        return Status(level, message, available, flight.airborne, launchable)
