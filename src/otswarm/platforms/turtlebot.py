@@ -24,7 +24,14 @@ PLATFORMS = [
     ),
     Platform(
         "turtlebot4",
-        _BASE | {"radius": 0.18, "max_speed": 0.3, "max_turn_rate": 1.9, "max_acceleration": 0.9},
+        _BASE
+        | {
+            "radius": 0.18,
+            "max_speed": 0.3,
+            "max_turn_rate": 1.9,
+            "max_acceleration": 0.9,
+            "reverses": False,
+        },
         least_rate=5.0,
     ),
 ]

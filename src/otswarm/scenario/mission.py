@@ -151,6 +151,11 @@ class Mission:
         return np.array([robot.radius for robot in self.robots])
 
     @cached_property
+    def shares(self) -> Floats:
+        """(M,) each robot's part of the target, relative to the others."""
+        return np.array([robot.share for robot in self.robots])
+
+    @cached_property
     def workspace(self) -> Workspace:
         fence = self.scenario.geofence
         with self._naming("map"):

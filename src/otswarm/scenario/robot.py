@@ -60,6 +60,8 @@ class Robot:
     odometry_frame: str = "world"
     map_frame: str | None = None
     base_frame: str | None = None
+    reverses: bool = True
+    share: float = 1.0
 
     @property
     def flies(self) -> bool:

@@ -9,6 +9,8 @@ from pydantic import Field, field_validator, model_validator
 
 from otswarm.files.schema import Section
 from otswarm.platforms import known_platforms
+from otswarm.scenario.geofence import Coordinate, Geofence
+from otswarm.scenario.geofence import Corner as Corner
 from otswarm.targets import TargetSpec
 
 FORMAT_VERSION = 1
@@ -16,8 +18,6 @@ MOST_ROBOTS = 100_000
 
 Positive = Annotated[float, Field(gt=0, le=1e6)]
 NotNegative = Annotated[float, Field(ge=0, le=1e6)]
-Coordinate = Annotated[float, Field(ge=-1e9, le=1e9)]
-Corner = tuple[Coordinate, Coordinate]
 Matrix = list[list[float]]
 Model = Literal["unicycle", "single_integrator", "double_integrator", "multirotor", "lti", "custom"]
 
@@ -35,6 +35,12 @@ class AssignmentSettings(Section):
     refine: bool = True
     partition: Literal["bisection", "kmeans"] = "bisection"
     solver: Literal["native", "pot"] = "native"
+    look_ahead: bool | None = None
+    cost: Literal["route", "straight"] | None = None
+
+    @property
+    def looks_ahead(self) -> bool:
+        return self.refine if self.look_ahead is None else self.look_ahead
 
 
 class ControlSettings(Section):
@@ -72,37 +78,6 @@ class SimulationSettings(Section):
     loss: Annotated[float, Field(ge=0, lt=1)] = 0.0
 
 
-class Geofence(Section):
-    box: tuple[Corner, Corner] | None = None
-    polygon: Annotated[list[Corner], Field(min_length=3, max_length=10_000)] | None = None
-    floor: Coordinate | None = None
-    ceiling: Coordinate | None = None
-
-    @model_validator(mode="after")
-    def _is_a_region(self) -> "Geofence":
-        if self.box and self.polygon:
-            raise ValueError("both box and polygon are given. Keep one of them.")
-        if self.box and not (self.box[0][0] < self.box[1][0] and self.box[0][1] < self.box[1][1]):
-            raise ValueError("the box is empty. Write it as [[x_min, y_min], [x_max, y_max]].")
-        if self.floor is not None and self.ceiling is not None and self.floor >= self.ceiling:
-            raise ValueError("the floor is not below the ceiling. Swap or correct them.")
-        if self.polygon:
-            import shapely
-
-            if not shapely.Polygon(self.polygon).is_valid:
-                raise ValueError(
-                    "the polygon crosses itself or has no area. List its corners in order."
-                )
-        return self
-
-    @property
-    def corners(self) -> list[tuple[float, float]] | None:
-        if self.box is None:
-            return self.polygon
-        (left, bottom), (right, top) = self.box
-        return [(left, bottom), (right, bottom), (right, top), (left, top)]
-
-
 class RobotSettings(Section):
     """Keys that the fleet sets for all, and that any one robot can set for itself."""
 
@@ -114,6 +89,8 @@ class RobotSettings(Section):
     max_acceleration: Positive | None = None
     max_turn_rate: Positive | None = None
     lag: Positive | None = None
+    reverses: bool | None = None
+    share: Positive | None = None
     command: str | None = None
     command_topic: str | None = None
     command_qos: Literal["reliable", "best_effort", "transient_local"] | None = None

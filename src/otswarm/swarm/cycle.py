@@ -38,3 +38,14 @@ class Cycle:
     optimal: bool = False
     solve_seconds: float = 0.0
     crowded: int = 0
+    # With `planned`, the goals are the fleet's final places, and Ψ, V_π and the barycentres are
+    # those of the plan's coupling, which is held fixed until a cycle is `replanned`.
+    planned: bool = False
+    replanned: bool = False
+    arrival: float = 0.0  # s from `time` until the timed paths end
+    remaining: Floats | None = None  # (M,) m along routes to the goals of the epoch's last cycle
+    goals_w2: float | None = None  # m; the W₂ of robots that stood on the goals
+    walking_w2: float | None = None  # m; where this is given, Ψ counts squared route lengths
+    following: bool = False  # the target drifts, and the goals lead it
+    obstacles: Floats | None = None  # (k, 2) m; seen by range sensors, and not on the map
+    charges: Floats | None = None  # (fleet,) from 0 to 1, or -1 without a reading
