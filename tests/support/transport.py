@@ -91,11 +91,11 @@ def shares(targets, weights):
     return weights / weights.sum()
 
 
-def optimum(positions, targets, weights=None):
+def optimum(positions, targets, weights=None, parts=None):
     """W₂² by POT's dense network simplex."""
     costs = cdist(positions, targets, "sqeuclidean")
     scale = costs.max() or 1.0
-    rows = np.full(len(positions), 1 / len(positions))
+    rows = shares(positions, parts)
     plan, log = ot.emd(rows, shares(targets, weights), costs / scale, numItermax=10**9, log=True)
     assert log["result_code"] == 1, log["warning"]
     return float((plan * costs).sum())
@@ -113,17 +113,18 @@ def rounding(positions, targets):
     return 1e-12 * np.square(np.ptp(np.vstack([positions, targets]), axis=0)).sum() + 1e-25
 
 
-def assert_sound(result, positions, targets, weights=None):
+def assert_sound(result, positions, targets, weights=None, parts=None):
     """Propositions 1 to 3: a feasible coupling, its barycentres, and the split of its cost."""
     coupling, robots = result.coupling, len(positions)
+    rows = shares(positions, parts)
     assert coupling.shape == (robots, len(targets))
     assert coupling.data.min() > 0
-    np.testing.assert_allclose(coupling.sum(axis=1), 1 / robots, rtol=1e-10)
+    np.testing.assert_allclose(coupling.sum(axis=1), rows, rtol=1e-10)
     np.testing.assert_allclose(coupling.sum(axis=0), shares(targets, weights), 1e-10, 1e-15)
     size = 1 + np.abs(targets).max()
-    np.testing.assert_allclose(result.goals, robots * (coupling @ targets), 0, 1e-11 * size)
+    np.testing.assert_allclose(result.goals, coupling @ targets / rows[:, None], 0, 1e-11 * size)
     slack = rounding(positions, targets)
     assert abs(result.psi - cost(coupling, positions, targets)) <= slack
     assert abs(result.variance - cost(coupling, result.goals, targets)) <= slack
-    tracking = np.square(positions - result.goals).sum(axis=1).mean()
+    tracking = np.square(positions - result.goals).sum(axis=1) @ rows
     assert abs(result.psi - tracking - result.variance) <= slack

@@ -137,7 +137,7 @@ def test_scipy_confirms_the_certificate_at_a_size_past_the_oracle():
         assert set(np.bincount(plan.columns, plan.amounts)) == {1}
         # Optimal if each sample's robot is its nearest in the power diagram of some prices.
         sites, points = standardised(positions), standardised(targets)
-        lifts = 2 * solver._memory[:, 3] - np.square(sites).sum(axis=1)
+        lifts = 2 * solver._memory.rows[:, 3] - np.square(sites).sum(axis=1)
         lifted = np.column_stack([sites, np.sqrt(lifts - lifts.min())])
         queries = np.column_stack([points, np.zeros(50_000)])
         nearest = KDTree(lifted).query(queries)[0]

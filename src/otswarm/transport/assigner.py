@@ -11,8 +11,15 @@ from otswarm.arrays import Floats
 from otswarm.errors import InputError
 from otswarm.transport.assignment import Assignment, Coupling
 from otswarm.transport.fleet import Fleet, Solve
-from otswarm.transport.inputs import Target, checked_budget, in_space
+from otswarm.transport.inputs import (
+    Target,
+    check_share_count,
+    checked_budget,
+    checked_shares,
+    in_space,
+)
 from otswarm.transport.limits import check_options, check_size, default_blocks
+from otswarm.transport.native import Memory
 from otswarm.transport.partition import PARTITIONS
 from otswarm.transport.plan import Solution
 
@@ -33,6 +40,7 @@ class Assigner:
         executor: Runs the block solves. None uses this machine's cores.
         partition: "bisection" or "kmeans".
         seed: Seeds k-means.
+        shares: (M,) each robot's part of the target, above 0 and on any scale. None is equal parts.
     """
 
     def __init__(
@@ -47,6 +55,7 @@ class Assigner:
         *,
         partition: str = "bisection",
         seed: int = 0,
+        shares: ArrayLike | None = None,
     ) -> None:
         check_options(blocks, solver)
         if partition not in PARTITIONS:
@@ -63,10 +72,29 @@ class Assigner:
         self._executor = executor
         self._partition = partition
         self._seed = int(seed)
+        self._shares = checked_shares(shares)
+        self._robots: int | None = None
+        self._memory = Memory()
         self._fleet: Fleet | None = None
         self._solve_blocks: Solve | None = None
         self._solve_globally: Solve | None = None
         self._previous: Coupling | None = None
+
+    def retarget(self, targets: ArrayLike, weights: ArrayLike | None = None) -> None:
+        """Give the same fleet a new target. The next global solve starts from the old prices.
+
+        Ψ may rise at the next call, which also makes the partition afresh.
+        """
+        target = Target(targets, weights)
+        if self._robots is not None:
+            if target.dimension != self._target.dimension:
+                raise InputError(
+                    f"targets have {target.dimension} coordinates and this fleet has "
+                    f"{self._target.dimension}; give the same number, or make a new Assigner"
+                )
+            check_size(self._robots, target.count, self._blocks, self._refine, self._solver)
+        self._target = target
+        self._fleet = self._solve_blocks = self._solve_globally = self._previous = None
 
     def assign(self, positions: ArrayLike) -> Assignment:
         """Solve for (M, d) positions. Row i is the same robot at every call.
@@ -100,24 +128,30 @@ class Assigner:
 
     def _admit(self, positions: ArrayLike) -> tuple[Fleet, Floats]:
         rows = self._target.rows_of(positions)
-        if self._fleet is None:
+        if self._robots is None:
             check_size(len(rows), self._target.count, self._blocks, self._refine, self._solver)
-        elif len(rows) != self._fleet.size:
+            check_share_count(self._shares, len(rows))
+        elif len(rows) != self._robots:
             raise InputError(
-                f"positions has {len(rows)} rows, but this Assigner serves {self._fleet.size} "
+                f"positions has {len(rows)} rows, but this Assigner serves {self._robots} "
                 "robots; make a new Assigner when the fleet changes"
             )
         points = in_space(rows, "positions")
         if self._fleet is None:
             blocks = int(self._blocks or default_blocks(len(rows)))
-            self._fleet = Fleet(self._target, points, blocks, self._partition, self._seed)
+            self._fleet = Fleet(
+                self._target, points, blocks, self._partition, self._seed, self._shares
+            )
+            self._robots = len(rows)
         return self._fleet, points
 
     def _solve(self, fleet: Fleet, points: Floats, deadline: float) -> list[Solution]:
         """Feasible solutions, of which the last is the most thorough."""
         if not self._refine or fleet.blocks == 1:
             if self._solve_blocks is None:
-                self._solve_blocks = fleet.block_solver(self._solver, self._executor)
+                # Prices mean nothing outside their block, and a new target has new blocks.
+                memory = self._memory if fleet.blocks == 1 else None
+                self._solve_blocks = fleet.block_solver(self._solver, self._executor, memory)
             return [self._solve_blocks(points, deadline if fleet.blocks == 1 else math.inf)]
         solutions = []
         # Refinement finds its own start. It needs the block solution only to fall back on, so
@@ -126,7 +160,7 @@ class Assigner:
         if self._previous is None and (chosen or math.isfinite(deadline)):
             solutions.append(fleet.block_solver(self._solver, self._executor)(points, math.inf))
         if self._solve_globally is None:
-            self._solve_globally = fleet.global_solver()
+            self._solve_globally = fleet.global_solver(self._memory)
         return [*solutions, self._solve_globally(points, deadline)]
 
 

@@ -20,13 +20,15 @@ class Coupling:
         self._target = target
         self._rows, self._columns = plan.rows, plan.columns
         self._shares = plan.amounts / float(plan.amounts.sum())
+        self._loads = np.bincount(plan.rows, self._shares, robots)
         self.barycentres, self.variance = row_moments(
             plan.rows, plan.columns, self._shares, target.points, robots
         )
 
     def psi(self, positions: Floats) -> float:
         """Ψ at (M, 3) positions, by the paper's Proposition 3."""
-        return float(np.square(positions - self.barycentres).sum()) / len(positions) + self.variance
+        squares = np.square(positions - self.barycentres).sum(axis=1)
+        return float((squares * self._loads).sum()) + self.variance
 
     def goals(self) -> Floats:
         """A fresh (M, d) copy of the barycentres."""
@@ -44,7 +46,7 @@ class Assignment:
     Attributes:
         goals: (M, d) barycentres, in the frame and units of the targets.
         psi: Ψ, the coupling's cost at the positions given; an upper bound on W₂².
-        variance: V_π, so that psi == mean |position - goal|² + variance.
+        variance: V_π, so that psi == mean |position - goal|² + variance, weighted by share.
         optimal: True only where global optimality is certified.
     """
 
@@ -66,7 +68,7 @@ class Assignment:
 
     @cached_property
     def coupling(self) -> csr_array:
-        """Sparse (M, N). Rows sum to 1/M, and columns to the normalised weights."""
+        """Sparse (M, N). Rows sum to the normalised shares, and columns to the weights likewise."""
         return self._matrix()
 
     @cached_property
@@ -76,7 +78,7 @@ class Assignment:
 
     @cached_property
     def blocks(self) -> Ints:
-        """(M,) the block of each robot, as partitioned at the first call."""
+        """(M,) the block of each robot, as partitioned at the first call for this target."""
         return self._blocks()
 
     def __getstate__(self) -> dict[str, Any]:

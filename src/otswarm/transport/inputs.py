@@ -13,6 +13,11 @@ from otswarm.transport.limits import check_samples
 # Squared distances, and sums of them, stay far from overflow.
 MAX_COORDINATE = 1e100
 TOTAL_MASS = 2**60
+# The least share must still be many units of mass.
+MAX_SHARE_RATIO = 1e12
+# Shares such as 1, 1.5 and 2.2 are whole multiples of the least over this, and stay exact.
+SHARE_STEPS = 600
+MAX_WHOLE_SHARES = 2.0**36
 
 
 class Target:
@@ -42,21 +47,52 @@ class Target:
 
     def masses(self, robots: int) -> Ints:
         """Whole masses in proportion to the weights, whose sum `robots` divides."""
+        return self.balanced(robots, None)[1]
+
+    def balanced(self, robots: int, shares: Floats | None) -> tuple[Ints, Ints]:
+        """Whole masses for the robots and for the samples, with the same sum."""
+        if shares is None:
+            parts = np.ones(robots, dtype=np.int64)
+        elif (whole := _whole(shares, MAX_WHOLE_SHARES, SHARE_STEPS)) is not None:
+            parts = whole // np.gcd.reduce(whole)
+        else:
+            weights = np.ones(self.count) if self._weights is None else self._weights
+            masses = _in_proportion(weights, 1)
+            masses *= TOTAL_MASS // masses.sum()
+            return _rounded(shares, int(masses.sum())), masses
+        total = int(parts.sum())
         if self._weights is None:
-            return np.full(self.count, robots, dtype=np.int64)
-        weights = self._weights
-        # Weights in whole ratios stay exact: rounding would send specks of mass between islands.
-        for unit in (float(weights.min()), 1.0):
-            if float(weights.max()) / unit * robots * len(weights) < TOTAL_MASS:
-                ratios = weights / unit
-                whole = np.rint(ratios)
-                if np.all(np.abs(ratios - whole) <= 1e-15 * ratios):
-                    return whole.astype(np.int64) * robots
-        total = TOTAL_MASS // robots * robots
-        shares = weights / weights.max()
-        masses = np.maximum((shares * (total / shares.sum())).astype(np.int64), 1)
-        masses[masses.argmax()] += total - masses.sum()
-        return masses
+            masses = np.full(self.count, total, dtype=np.int64)
+        else:
+            masses = _in_proportion(self._weights, total)
+        return parts * (masses.sum() // total), masses
+
+
+def _in_proportion(weights: Floats, divisor: int) -> Ints:
+    """Whole masses, whose sum `divisor` divides."""
+    # Weights in whole ratios stay exact: rounding would send specks of mass between islands.
+    whole = _whole(weights, TOTAL_MASS / divisor, 1)
+    if whole is None:
+        return _rounded(weights, TOTAL_MASS // divisor * divisor)
+    return whole * divisor
+
+
+def _whole(values: Floats, limit: float, steps: int) -> Ints | None:
+    """`values` as multiples of their least over `steps`, or of one, if they sum below `limit`."""
+    for unit, scale in ((float(values.min()), steps), (1.0, 1)):
+        if float(values.max()) / unit * scale * len(values) < limit:
+            ratios = values / unit * scale
+            whole = np.rint(ratios)
+            if np.all(np.abs(ratios - whole) <= 1e-15 * ratios) and whole.min() > 0:
+                return whole.astype(np.int64)
+    return None
+
+
+def _rounded(values: Floats, total: int) -> Ints:
+    relative = values / values.max()
+    masses = np.maximum((relative * (total / relative.sum())).astype(np.int64), 1)
+    masses[masses.argmax()] += total - masses.sum()
+    return masses
 
 
 def as_rows(values: ArrayLike, name: str) -> Floats:
@@ -89,6 +125,37 @@ def checked_budget(time_budget: float | None) -> float:
     if isinstance(time_budget, bool) or not isinstance(time_budget, Real) or not time_budget >= 0:
         raise InputError(f"time_budget is {time_budget!r}; give seconds from 0 up, or None")
     return float(time_budget)
+
+
+def checked_shares(shares: ArrayLike | None) -> Floats | None:
+    """A private (M,) copy of the robots' shares, or None where there are none."""
+    if shares is None:
+        return None
+    values = _as_numbers(shares, "shares").astype(np.float64)
+    if values.ndim != 1 or values.size == 0:
+        raise InputError(f"shares has shape {values.shape}; give one number for each robot")
+    valid = np.isfinite(values) & (values > 0)
+    if not valid.all():
+        row = int(np.argmin(valid))
+        raise InputError(
+            f"shares row {row} is {values[row]}; give a finite share above 0, or leave that "
+            "robot out"
+        )
+    if float(values.max()) / float(values.min()) > MAX_SHARE_RATIO:
+        raise InputError(
+            f"shares row {values.argmax()} is over {MAX_SHARE_RATIO:g} times row "
+            f"{values.argmin()}; bring them closer, or leave the lesser robot out"
+        )
+    return values
+
+
+def check_share_count(shares: Floats | None, robots: int) -> None:
+    """Raise InputError unless there is a share for each robot, or none at all."""
+    if shares is not None and len(shares) != robots:
+        raise InputError(
+            f"shares has {len(shares)} numbers and positions has {robots} rows; "
+            "give one share for each robot"
+        )
 
 
 def _as_numbers(values: ArrayLike, name: str) -> Floats:

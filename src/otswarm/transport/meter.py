@@ -4,13 +4,22 @@ import math
 import time
 from typing import NamedTuple
 
+import numpy as np
 from numpy.typing import ArrayLike
 
+from otswarm.arrays import Floats
 from otswarm.errors import SolverError
 from otswarm.transport.assignment import Coupling
 from otswarm.transport.fleet import Fleet, Solve
-from otswarm.transport.inputs import Target, checked_budget, in_space
+from otswarm.transport.inputs import (
+    Target,
+    check_share_count,
+    checked_budget,
+    checked_shares,
+    in_space,
+)
 from otswarm.transport.limits import check_size
+from otswarm.transport.native import Memory
 
 
 class WassersteinInterval(NamedTuple):
@@ -28,19 +37,36 @@ class WassersteinMeter:
         self._target = Target(targets, weights)
         self._solve: Solve | None = None
         self._robots = 0
+        self._shares: Floats | None = None
+        self._memory = Memory()
         self._previous: Coupling | None = None
 
+    def retarget(self, targets: ArrayLike, weights: ArrayLike | None = None) -> None:
+        """Measure against a new target from now on, starting from the last solve's prices."""
+        self._target = Target(targets, weights)
+        self._solve = None
+
     def measure(
-        self, positions: ArrayLike, time_budget: float | None = None
+        self,
+        positions: ArrayLike,
+        time_budget: float | None = None,
+        *,
+        shares: ArrayLike | None = None,
     ) -> WassersteinInterval:
-        """Measure at (M, d) positions, for about `time_budget` seconds at most. M may change."""
+        """Measure at (M, d) positions, for about `time_budget` seconds at most.
+
+        `shares` (M,) are the robots' masses, on any scale. They and M may change at any call.
+        """
         deadline = time.monotonic() + checked_budget(time_budget)
         rows = self._target.rows_of(positions)
         check_size(len(rows), self._target.count)
         points = in_space(rows, "positions")
-        if self._solve is None or len(points) != self._robots:
-            self._solve = Fleet(self._target, points, 1, "bisection", 0).global_solver()
-            self._robots, self._previous = len(points), None
+        parts = checked_shares(shares)
+        check_share_count(parts, len(points))
+        if self._solve is None or len(points) != self._robots or not _same(parts, self._shares):
+            fleet = Fleet(self._target, points, 1, "bisection", 0, parts)
+            self._solve = fleet.global_solver(self._memory)
+            self._robots, self._shares, self._previous = len(points), parts, None
         solution = self._solve(points, deadline)
         best = Coupling(solution.plan, self._target, len(points))
         if self._previous is not None and self._previous.psi(points) < best.psi(points):
@@ -51,11 +77,21 @@ class WassersteinMeter:
         return WassersteinInterval(lower, upper, solution.optimal)
 
 
+def _same(shares: Floats | None, others: Floats | None) -> bool:
+    if shares is None or others is None:
+        return shares is others
+    return np.array_equal(shares, others)
+
+
 def wasserstein(
-    positions: ArrayLike, targets: ArrayLike, weights: ArrayLike | None = None
+    positions: ArrayLike,
+    targets: ArrayLike,
+    weights: ArrayLike | None = None,
+    *,
+    shares: ArrayLike | None = None,
 ) -> float:
-    """Exact W₂ (not squared) between (M, d) equal robots and (N, d) weighted samples."""
-    interval = WassersteinMeter(targets, weights).measure(positions)
+    """Exact W₂ (not squared) between (M, d) robots of (M,) `shares` and (N, d) weighted samples."""
+    interval = WassersteinMeter(targets, weights).measure(positions, shares=shares)
     if not interval.exact:
         raise SolverError(
             f"rounding error prevents an exact W₂, which lies from {interval.lower} to "

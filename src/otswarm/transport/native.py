@@ -4,6 +4,7 @@ import math
 import threading
 import time
 from concurrent.futures import Executor
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -20,14 +21,29 @@ from otswarm.transport.stretching import covariance, linear_transport
 LENS_ROBOTS = 200
 
 
+@dataclass
+class Memory:
+    """What one solve leaves for the next. It outlives the solver when the target changes."""
+
+    rows: Floats | None = None
+    swapped: bool = False
+
+    def of(self, sites: int, swapped: bool) -> Floats:
+        """A row for each site, blank unless the last solve had the same sites."""
+        if self.rows is None or (len(self.rows), self.swapped) != (sites, swapped):
+            self.rows, self.swapped = np.zeros((sites, MEMORY_COLUMNS)), swapped
+        return self.rows
+
+
 class NativeSolver:
     """Couples moving robots to fixed samples, block by block."""
 
-    def __init__(self, samples: Cloud, executor: Executor | None = None) -> None:
+    def __init__(
+        self, samples: Cloud, executor: Executor | None = None, memory: Memory | None = None
+    ) -> None:
         self._samples = _arrange(samples)
         self._executor = executor
-        self._swapped = False
-        self._memory: Floats | None = None
+        self._memory = memory or Memory()
 
     def solve(self, robots: Cloud, deadline: float) -> Solution:
         """Couple each block of `robots` (rows) to the same block of the samples (columns).
@@ -39,9 +55,8 @@ class NativeSolver:
         swapped = len(sites.cloud.masses) > len(points.cloud.masses)
         if swapped:
             sites, points = points, sites
-        if self._memory is None or swapped != self._swapped:
-            self._swapped, self._memory = swapped, np.zeros((len(sites.members), MEMORY_COLUMNS))
-        memory = self._memory.take(sites.leaders, axis=0)
+        kept = self._memory.of(len(sites.members), swapped)
+        memory = kept.take(sites.leaders, axis=0)
         jobs = [
             (
                 sites.cloud.section(first, last),
@@ -53,7 +68,7 @@ class NativeSolver:
             for first, last in split_blocks(points.cloud.offsets, self._executor)
         ]
         solutions, memories = zip(*run_chunks(_solve_chunk, jobs, self._executor), strict=True)
-        self._memory[sites.members] = np.concatenate(memories).repeat(sites.counts, axis=0)
+        kept[sites.members] = np.concatenate(memories).repeat(sites.counts, axis=0)
 
         plan = sites.restore(join([solution.plan for solution in solutions]))
         plan = points.restore(plan.transposed())

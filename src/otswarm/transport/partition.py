@@ -34,9 +34,11 @@ class _Block(NamedTuple):
     masses: Ints
 
 
-def bisect(positions: Floats, samples: Floats, masses: Ints, blocks: int) -> Partition:
+def bisect(
+    positions: Floats, samples: Floats, masses: Ints, blocks: int, capacities: Ints | None = None
+) -> Partition:
     """Cut robots and samples alike across the samples' widest axis, again and again."""
-    capacity = int(masses.sum()) // len(positions)
+    capacities = _or_equal(capacities, len(positions), masses)
     robot_axes, sample_axes = positions.T.copy(), samples.T.copy()
     done = []
     pending = [(_Block(np.arange(len(positions)), np.arange(len(samples)), masses), blocks)]
@@ -50,16 +52,17 @@ def bisect(positions: Floats, samples: Floats, masses: Ints, blocks: int) -> Par
         robots = block.robots[np.argsort(robot_axes[axis][block.robots], kind="stable")]
         order = np.argsort(sample_axes[axis].take(block.samples))
         ordered = _Block(robots, block.samples[order], block.masses[order])
-        low, high = _cut(ordered, len(robots) * (count // 2) // count, capacity)
+        low, high = _cut(ordered, len(robots) * (count // 2) // count, capacities)
         pending += [(high, count - count // 2), (low, count // 2)]
     return _assemble(done, samples)
 
 
-def _cut(block: _Block, robots: int, capacity: int) -> tuple[_Block, _Block]:
+def _cut(block: _Block, robots: int, capacities: Ints) -> tuple[_Block, _Block]:
     """The first `robots` robots with as much mass as they carry, and the rest."""
     ends = np.cumsum(block.masses)
-    border = int(ends.searchsorted(robots * capacity))
-    beyond = ends[border] - robots * capacity
+    carried = capacities[block.robots[:robots]].sum()
+    border = int(ends.searchsorted(carried))
+    beyond = ends[border] - carried
     low, high = block.masses[: border + 1].copy(), block.masses[border:].copy()
     low[-1] -= beyond
     high[0] = beyond
@@ -70,7 +73,14 @@ def _cut(block: _Block, robots: int, capacity: int) -> tuple[_Block, _Block]:
     )
 
 
-def cluster(positions: Floats, samples: Floats, masses: Ints, blocks: int, seed: int) -> Partition:
+def cluster(
+    positions: Floats,
+    samples: Floats,
+    masses: Ints,
+    blocks: int,
+    seed: int,
+    capacities: Ints | None = None,
+) -> Partition:
     """Balanced k-means: cluster the samples, then transport both sides to the clusters' centres."""
     from sklearn.cluster import KMeans
     from sklearn.exceptions import ConvergenceWarning
@@ -87,19 +97,26 @@ def cluster(positions: Floats, samples: Floats, masses: Ints, blocks: int, seed:
         means.fit(samples, sample_weight=masses / masses.max())
     centres = means.cluster_centers_[np.arange(blocks) % clusters]
     counts = np.diff(np.arange(blocks + 1) * len(positions) // blocks)
-    capacity = int(masses.sum()) // len(positions)
-    shares = solve_once(centres, counts * capacity, samples, masses)
     # Every mass in this solve is a whole number of robots, so no robot is split.
     members = solve_once(centres, counts, positions, np.ones(len(positions), dtype=np.int64))
+    robots = members.columns[np.argsort(members.rows, kind="stable")]
+    robot_offsets = np.cumsum([0, *counts])
+    capacities = _or_equal(capacities, len(positions), masses)
+    loads = np.add.reduceat(capacities[robots], robot_offsets[:-1])
+    shares = solve_once(centres, loads, samples, masses)
     order = np.argsort(shares.rows, kind="stable")
     offsets = shares.rows[order].searchsorted(np.arange(blocks + 1))
     listed = shares.columns[order]
     return Partition(
-        members.columns[np.argsort(members.rows, kind="stable")],
-        np.cumsum([0, *counts]),
+        robots,
+        robot_offsets,
         listed,
         Cloud(samples[listed], shares.amounts[order].astype(np.int64), offsets),
     )
+
+
+def _or_equal(capacities: Ints | None, robots: int, masses: Ints) -> Ints:
+    return np.full(robots, masses.sum() // robots) if capacities is None else capacities
 
 
 def _assemble(blocks: list[_Block], samples: Floats) -> Partition:
