@@ -17,6 +17,7 @@ MOST_PICTURE_BYTES = 300_000_000
 
 # Pillow's other formats include some that it hands to outside programs.
 _FORMATS = ("PNG", "JPEG", "PPM", "BMP", "GIF", "TIFF", "WEBP")
+_STRIP = 256  # rows
 
 
 @dataclass(frozen=True)
@@ -28,9 +29,10 @@ class Picture:
     alpha: Ints | None  # (H, W) from 0, clear, to 255; None if all is opaque
     lossy: bool
     frames: int
+    rgb: Ints | None = None  # (H, W, 3) sRGB from 0 to 255; None if grey, or not asked for
 
 
-def read_picture(path: Path, *, turn_by_exif: bool = True) -> Picture:
+def read_picture(path: Path, *, turn_by_exif: bool = True, in_colour: bool = False) -> Picture:
     """The first frame. The size is checked before any pixel is decoded."""
     from PIL import Image, ImageOps
 
@@ -46,6 +48,8 @@ def read_picture(path: Path, *, turn_by_exif: bool = True) -> Picture:
                 if turn_by_exif:
                     ImageOps.exif_transpose(image, in_place=True)
                 grey, alpha = _channels(image, path)
+                coloured = in_colour and Image.getmodebase(image.mode) != "L"
+                rgb = _colours(image) if coloured else None
     except InputError:
         raise
     except Image.DecompressionBombError:
@@ -56,7 +60,16 @@ def read_picture(path: Path, *, turn_by_exif: bool = True) -> Picture:
         raise InputError(f"{path}: the picture is damaged ({error}). Save it again.") from None
     if alpha is not None and alpha.min() == 255:
         alpha = None
-    return Picture(grey, int(np.iinfo(grey.dtype).max), alpha, lossy, frames)
+    return Picture(grey, int(np.iinfo(grey.dtype).max), alpha, lossy, frames, rgb)
+
+
+def _colours(image: Any) -> Ints:
+    """In strips, since Pillow would hold the whole picture twice more on the way."""
+    rgb = np.empty((image.height, image.width, 3), np.uint8)
+    for top in range(0, image.height, _STRIP):
+        strip = image.crop((0, top, image.width, min(top + _STRIP, image.height)))
+        rgb[top : top + _STRIP] = np.asarray(strip.convert("RGB"))
+    return rgb
 
 
 def _channels(image: Any, path: Path) -> tuple[Ints, Ints | None]:

@@ -2,6 +2,7 @@
 
 import cmath
 import math
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +10,7 @@ from scipy import ndimage
 from scipy.spatial import cKDTree
 
 from otswarm.arrays import Bools, Floats, Ints, Vector
+from otswarm.errors import InputError
 from otswarm.files.occupancy import FREE, OccupancyMap
 
 _MOST_CELLS = 1_500_000  # a larger grid is coarsened, so that a controller stays small
@@ -18,7 +20,8 @@ _FENCE_RESOLUTION = 0.05  # m
 class Workspace:
     """Walls stand at every cell that is not known to be free, and reach any height.
 
-    `fence` is a (k, 2) polygon. All lengths are metres in the map frame.
+    `fence` is a (k, 2) polygon to stay inside. `exclusions` are (k, 2) polygons to stay out of,
+    and need a map or a fence round them. All lengths are metres in the map frame.
     """
 
     def __init__(
@@ -27,22 +30,31 @@ class Workspace:
         fence: Floats | None = None,
         floor: float = -math.inf,
         ceiling: float = math.inf,
+        exclusions: Sequence[Floats] = (),
     ) -> None:
+        if len(exclusions) and obstacles is None and fence is None:
+            raise InputError(
+                "there are exclusion zones, but nothing bounds the space round them. Add a box or "
+                "a polygon to the geofence."
+            )
         self.obstacles = obstacles
         self.fence = fence
+        self.exclusions = list(exclusions)
         self.floor = floor
         self.ceiling = ceiling
         self.has_walls = obstacles is not None or fence is not None
 
     @cached_property
     def grid(self) -> OccupancyMap:
-        """The map and the fence as one grid with a closed rim. Needs `has_walls`."""
+        """The map, fence and exclusions as one grid with a closed rim. Needs `has_walls`."""
         if self.obstacles is not None:
             grid = _coarsened(self.obstacles)
         else:
             assert self.fence is not None
             grid = _open_floor_under(self.fence)
         free = grid.free if self.fence is None else grid.free & _inside(self.fence, grid)
+        if self.exclusions:
+            free = free & ~_touched(self.exclusions, grid)
         x, y = grid.to_world(np.array([[-1.0, -1.0]]))[0]
         cells = np.where(np.pad(free, 1), np.int8(0), np.int8(100))
         return OccupancyMap(cells, grid.resolution, (x, y, grid.origin[2]))
@@ -146,3 +158,19 @@ def _inside(fence: Floats, grid: OccupancyMap) -> Bools:
     shrunk = shapely.Polygon(grid.to_cells(fence)).buffer(-math.sqrt(0.5))
     height, width = grid.cells.shape
     return shapely.contains_xy(shrunk, np.arange(width) + 0.5, np.arange(height)[:, None] + 0.5)
+
+
+def _touched(zones: Sequence[Floats], grid: OccupancyMap) -> Bools:
+    """(H, W): the cells that any zone reaches into, however small it is."""
+    import shapely
+
+    touched = np.zeros(grid.cells.shape, bool)
+    for zone in zones:
+        # A little over half a cell's diagonal, since the buffer's arcs are drawn as chords.
+        grown = shapely.Polygon(grid.to_cells(zone)).buffer(0.711)
+        corners = np.reshape(grown.bounds, (2, 2)) + np.array([[0], [1]])
+        (left, bottom), (right, top) = corners.clip(0, touched.shape[::-1]).astype(int)
+        touched[bottom:top, left:right] |= shapely.contains_xy(
+            grown, np.arange(left, right) + 0.5, np.arange(bottom, top)[:, None] + 0.5
+        )
+    return touched

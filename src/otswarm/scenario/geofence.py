@@ -8,11 +8,13 @@ from otswarm.files.schema import Section
 
 Coordinate = Annotated[float, Field(ge=-1e9, le=1e9)]
 Corner = tuple[Coordinate, Coordinate]
+Polygon = Annotated[list[Corner], Field(min_length=3, max_length=10_000)]
 
 
 class Geofence(Section):
     box: tuple[Corner, Corner] | None = None
-    polygon: Annotated[list[Corner], Field(min_length=3, max_length=10_000)] | None = None
+    polygon: Polygon | None = None
+    exclusions: Annotated[list[Polygon], Field(max_length=1_000)] | None = None
     floor: Coordinate | None = None
     ceiling: Coordinate | None = None
 
@@ -24,13 +26,15 @@ class Geofence(Section):
             raise ValueError("the box is empty. Write it as [[x_min, y_min], [x_max, y_max]].")
         if self.floor is not None and self.ceiling is not None and self.floor >= self.ceiling:
             raise ValueError("the floor is not below the ceiling. Swap or correct them.")
-        if self.polygon:
-            import shapely
+        named = {f"exclusions[{index}]": zone for index, zone in enumerate(self.exclusions or ())}
+        for name, corners in {"the polygon": self.polygon, **named}.items():
+            if corners:
+                import shapely
 
-            if not shapely.Polygon(self.polygon).is_valid:
-                raise ValueError(
-                    "the polygon crosses itself or has no area. List its corners in order."
-                )
+                if not shapely.Polygon(corners).is_valid:
+                    raise ValueError(
+                        f"{name} crosses itself or has no area. List its corners in order."
+                    )
         return self
 
     @property

@@ -161,12 +161,14 @@ class Mission:
         with self._naming("map"):
             obstacles = read_map(self._map_path) if self._map_path else None
         floor = -math.inf if fence.floor is None else fence.floor
-        return Workspace(
-            obstacles,
-            np.array(fence.corners) if fence.corners else None,
-            floor,
-            math.inf if fence.ceiling is None else fence.ceiling,
-        )
+        with self._naming("geofence"):
+            return Workspace(
+                obstacles,
+                np.array(fence.corners) if fence.corners else None,
+                floor,
+                math.inf if fence.ceiling is None else fence.ceiling,
+                [np.array(zone) for zone in fence.exclusions or ()],
+            )
 
     def roadmap(self, radius: float) -> Roadmap | None:
         """Routes for a robot of this radius; None on open floor."""

@@ -31,4 +31,5 @@ def reachable_part(
         f"dropped {1 - mass:.1%} of the target's mass ({np.count_nonzero(~kept)} samples), "
         "which no robot can reach"
     )
-    return Target(target.points[kept], target.weights[kept] / mass, (*target.notes, note))
+    colours = None if target.colours is None else target.colours[kept]
+    return Target(target.points[kept], target.weights[kept] / mass, (*target.notes, note), colours)

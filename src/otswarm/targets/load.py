@@ -19,7 +19,7 @@ from otswarm.targets.meshes import read_mesh
 from otswarm.targets.placement import place
 from otswarm.targets.rasters import draft_from_map, read_map_file, read_picture_file, read_words
 from otswarm.targets.request import Request
-from otswarm.targets.sampling import reduce_points
+from otswarm.targets.sampling import reduce_points, rows_of
 from otswarm.targets.spec import TargetSpec
 from otswarm.targets.tables import read_table
 from otswarm.targets.target import (
@@ -69,7 +69,7 @@ def load_target(spec: TargetSpec, seed: int = 0, dimensions: int | None = None) 
         draft = read_words(request) if spec.points is None else read_points(request)
     points, notes = place(draft, request)
     check_points(points, None, request.source, lambda _: "once placed")
-    return _finish(points, draft.weights, spec.samples, seed, draft.notes + notes)
+    return _finish(points, draft.weights, spec.samples, seed, draft.notes + notes, draft.colours)
 
 
 def target_from_grid(occupancy: OccupancyMap, samples: int | None = None, seed: int = 0) -> Target:
@@ -137,21 +137,30 @@ def _reader_for(path: Path) -> Reader:
 
 
 def _finish(
-    points: Floats, weights: Floats | None, samples: int | None, seed: int, notes: list[str]
+    points: Floats,
+    weights: Floats | None,
+    samples: int | None,
+    seed: int,
+    notes: list[str],
+    colours: Floats | None = None,
 ) -> Target:
     weights = np.full(len(points), 1 / len(points)) if weights is None else _normalised(weights)
     if unweighted := np.count_nonzero(weights == 0):
+        colours = None if colours is None else colours[weights > 0]
         points, weights = points[weights > 0], weights[weights > 0]
         notes.append(f"left out the points of weight 0: {unweighted:,}")
     count = len(points)
     if count > (samples or MOST_SAMPLES):
-        points, weights = reduce_points(points, weights, samples or LONG_LIST_SAMPLES, seed)
-        weights = _normalised(weights)
+        kept, weights = reduce_points(points, weights, samples or LONG_LIST_SAMPLES, seed)
+        colours = None if colours is None else colours[rows_of(kept, points)]
+        points, weights = kept, _normalised(weights)
         hint = "" if samples else "; set samples to change that"
         notes.append(f"merged {count:,} points into {len(points):,}, keeping their mass{hint}")
     elif samples is not None and count < samples:
         notes.append(f"used all {count:,} points, which is fewer than samples")
-    return Target(np.ascontiguousarray(points), np.ascontiguousarray(weights), tuple(notes))
+    return Target(
+        np.ascontiguousarray(points), np.ascontiguousarray(weights), tuple(notes), colours
+    )
 
 
 def _normalised(weights: Floats) -> Floats:

@@ -17,20 +17,28 @@ from otswarm.targets.sampling import sample_grid
 from otswarm.targets.target import Draft
 
 JPEG_THRESHOLD = 0.05  # compression leaves specks about this dark on a white ground
+_GREY_WITHIN = 8  # of 255, between a colour's channels
 _FONT_PIXELS = 128
 _MOST_FONT_BYTES = 50_000_000
 
 
-def draft_from_pixels(density: np.ndarray, request: Request) -> Draft:
-    """`density` is (H, W) with row 0 at the top, as pictures are stored."""
+def draft_from_pixels(
+    density: np.ndarray, request: Request, rgb: np.ndarray | None = None
+) -> Draft:
+    """`density` is (H, W) with row 0 at the top, as pictures are stored; `rgb` is (H, W, 3)."""
     points = sample_grid(density[::-1], request.samples, request.seed)
-    return Draft(points, box=np.array([(0, 0), density.shape[::-1]], float), in_metres=False)
+    draft = Draft(points, box=np.array([(0, 0), density.shape[::-1]], float), in_metres=False)
+    if rgb is not None:
+        colours = rgb[::-1][points[:, 1].astype(int), points[:, 0].astype(int)]
+        # Black ink says where the robots go, not that their lights are off.
+        draft.colours = colours / 255 if np.ptp(colours, axis=1).max() > _GREY_WITHIN else None
+    return draft
 
 
 def read_picture_file(request: Request) -> Draft:
     request.allow("a picture", "demand", "threshold")
     demand = request.demand("a picture", "dark", "light", "opaque")
-    picture, notes = read_picture(request.path), []
+    picture, notes = read_picture(request.path, in_colour=True), []
     threshold = request.spec.threshold
     if threshold is None and picture.lossy:
         threshold = JPEG_THRESHOLD
@@ -54,7 +62,7 @@ def read_picture_file(request: Request) -> Draft:
     beside = request.path.with_suffix(".yaml")
     if request.path.suffix.lower() == ".pgm" and beside.is_file():
         notes.append(f"read as a plain picture; if it is a Nav2 map, give {beside.name} instead")
-    draft = draft_from_pixels(ink, request)
+    draft = draft_from_pixels(ink, request, picture.rgb)
     draft.notes += notes
     return draft
 

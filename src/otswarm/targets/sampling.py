@@ -92,6 +92,14 @@ def reduce_points(points: Floats, weights: Floats, count: int, seed: int) -> tup
     return sites, np.bincount(nearest, weights, len(sites)).astype(float)
 
 
+def rows_of(chosen: Floats, points: Floats) -> Ints:
+    """(k,): where each of the (k, d) `chosen` stands among the (n, d) points."""
+    from scipy.spatial import cKDTree
+
+    likely = np.flatnonzero(np.isin(points[:, 0], chosen[:, 0]))
+    return likely[cKDTree(points[likely], balanced_tree=False).query(chosen)[1]]
+
+
 def _draws_a_sample(count: int) -> int:
     return min(max(100_000 // count, 6), 256)
 

@@ -89,6 +89,7 @@ class TargetSpec(Section):
     gaussians: Annotated[list[Gaussian], Field(min_length=1, max_length=10_000)] | None = None
     points: Annotated[list[Point], Field(min_length=1)] | None = None
     text: Annotated[str, Field(min_length=1, max_length=200)] | None = None
+    made_from: str | None = None  # a remark: a run folder names the file that it sampled
     samples: Annotated[int, Field(ge=1, le=MOST_SAMPLES)] | None = None
 
     size: Length | Lengths | None = None

@@ -21,6 +21,7 @@ class Target:
     points: Floats  # (N, d) m
     weights: Floats  # (N,), positive, summing to 1
     notes: tuple[str, ...] = ()  # what was assumed, ignored or merged
+    colours: Floats | None = None  # (N, 3) sRGB from 0 to 1; None where the source has no colour
 
     @property
     def dimensions(self) -> int:
@@ -36,6 +37,7 @@ class Draft:
     box: Floats | None = None  # (2, d) lowest and highest corner; None is that of the points
     in_metres: bool = True  # False for pixels, which have no size until they are given one
     notes: list[str] = field(default_factory=list)
+    colours: Floats | None = None  # (N, 3) sRGB from 0 to 1
 
 
 def check_points(
