@@ -11,9 +11,9 @@ from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
 from otswarm.errors import MissingDependencyError
 from otswarm.platforms import known_platforms
 from otswarm.ros.doctor.diagnosis import POSE_TYPES, Endpoint, Finding, Sighting, judge
+from otswarm.ros.executors import new_executor
 from otswarm.ros.messages import topics
 from otswarm.ros.messages.poses import subscribe_pose
-from otswarm.ros.nodes.swarm_node import Executor
 from otswarm.ros.packages import require_platform_package
 from otswarm.ros.remote import Visitor, visitor
 from otswarm.scenario import Mission, Robot
@@ -28,7 +28,7 @@ def examine(mission: Mission, namespace: str, timeout: float) -> dict[str, list[
     """What is wrong with each robot. Discovery is given up to `timeout` seconds."""
     with visitor(namespace) as node:
         sightings = [_watch(node, robot) for robot in mission.robots]
-        executor = Executor()
+        executor = new_executor()
         executor.add_node(node)
         try:
             deadline = time.monotonic() + timeout

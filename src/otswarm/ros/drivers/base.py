@@ -11,6 +11,7 @@ from rclpy.time import Time
 from otswarm.platforms import known_platforms
 from otswarm.ros.messages import topics
 from otswarm.ros.packages import require_platform_package
+from otswarm.ros.processes.pulse import Will
 from otswarm.scenario import Robot
 from otswarm.swarm.onboard.laws import Command
 from otswarm.swarm.onboard.pilot import Pilot
@@ -40,6 +41,11 @@ class Driver(ABC):
     def busy(self) -> bool:
         """Whether the robot would still move, or fall, if the process ended now."""
         return self.pilot.flight is not None and self.pilot.flight.busy
+
+    @property
+    def will(self) -> Will | None:
+        """What the watchdog needs if the last command was the last. None leaves the robot alone."""
+        return (0.0, 0.0)
 
     def command_publisher(self, kind: type) -> Publisher:
         topic = topics.own(self.robot, self.robot.command_topic)

@@ -16,10 +16,13 @@ from otswarm.arrays import as_vector
 from otswarm.errors import OtswarmError
 from otswarm.ros.messages import packing, topics
 from otswarm.ros.messages.cycle_summary import pack_cycle
+from otswarm.ros.messages.identity import introduce
 from otswarm.ros.messages.poses import subscribe_pose
 from otswarm.ros.messages.stamps import stamp_of
+from otswarm.ros.nodes.holdup import holdup
 from otswarm.ros.nodes.swarm_node import SwarmNode, diagnostic, run_node
 from otswarm.ros.nodes.target_inbox import TargetInbox
+from otswarm.ros.processes.pulse import Pulse
 from otswarm.swarm.base.coordinator import Coordinator
 from otswarm.swarm.cycle import Cycle
 from otswarm.swarm.orders import ERROR, OK, WARN, Orders
@@ -28,6 +31,7 @@ from otswarm.transport import warm_up
 
 _SOLVE_SHARE = 0.2  # of a cycle
 _MONITOR_WAIT = 20.0  # s of wall time
+_HUNG_AFTER = 60.0  # s; a large solve may hold the interpreter for a long while
 
 
 class AssignerNode(SwarmNode):
@@ -41,6 +45,7 @@ class AssignerNode(SwarmNode):
         self._worker = ThreadPoolExecutor(1, "planner")
         self._plan: Future[Cycle] | None = None
         self._identity = time.time_ns() // 1000  # in microseconds, so that a float64 holds it
+        self.pulse = Pulse(self.get_name(), _HUNG_AFTER)
         self._slot = 0
         self._began: float | None = None
         self._informed = False
@@ -63,6 +68,7 @@ class AssignerNode(SwarmNode):
         self._fleet = self.create_publisher(Float64MultiArray, topics.POSITIONS, topics.latched(50))
         self.listen(String, topics.REPORTS, self._on_report, 100)
         self._inbox = TargetInbox(self, coordinator)
+        introduce(self, mission, self.simulated)
         for name, action in (
             (topics.STOP, coordinator.stop),
             (topics.RESUME, coordinator.resume),
@@ -105,6 +111,11 @@ class AssignerNode(SwarmNode):
             diagnostic("assigner", level, message, values),
             *(diagnostic(name, ERROR, "its controller is not reporting") for name in silent),
         ]
+
+    def waiting_for(self) -> str | None:
+        unwatched = "the monitor to start" if self._began is None else None
+        fleet = holdup(self.coordinator, self.swarm_clock.now)
+        return self.waiting_for_clock() or fleet or unwatched
 
     def close(self) -> None:
         for publisher in (self._orders, self._cycles, self._events, self._fleet):

@@ -7,18 +7,18 @@ from dataclasses import replace
 
 from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import PoseStamped
-from rclpy.node import Node
-from rclpy.parameter import Parameter
 from std_msgs.msg import Float64MultiArray, String
 
 from otswarm.ros.drivers.base import driver_for
 from otswarm.ros.messages import packing, topics
 from otswarm.ros.messages.poses import subscribe_pose
 from otswarm.ros.messages.stamps import seconds_of
-from otswarm.ros.nodes.swarm_node import SwarmNode, diagnostic, run_node
+from otswarm.ros.nodes.intruders import PoseGuard
+from otswarm.ros.nodes.narrator import by_reason
+from otswarm.ros.nodes.swarm_node import RobotNode, SwarmNode, diagnostic, run_node
 from otswarm.scenario import Robot
 from otswarm.swarm.onboard.flight import Phase
-from otswarm.swarm.onboard.laws import HOLD
+from otswarm.swarm.onboard.laws import HOLD, Command
 from otswarm.swarm.onboard.pilot import Pilot
 from otswarm.swarm.orders import OK, WARN, Orders, Status
 from otswarm.swarm.pose import Observation
@@ -29,34 +29,32 @@ _FAREWELL_ZEROS = 4  # a best-effort listener may lose one
 _M_MMAP_THRESHOLD = -3  # from malloc.h
 
 
-class ControllerNode(Node):
+class ControllerNode(RobotNode):
     """Steps as soon as a control period's first pose arrives, or at its end if none does."""
 
     def __init__(self, host: "ControllersNode", robot: Robot) -> None:
-        namespace = f"{host.get_namespace().rstrip('/')}/{robot.name}"
-        super().__init__(
-            "controller",
-            # These come before the process's own remappings, which are meant for the host.
-            cli_args=["--ros-args", "-r", f"__ns:={namespace}", "-r", "__node:=controller"],
-            # The host's clock serves all: /clock would otherwise be decoded once for each robot.
-            parameter_overrides=[Parameter("use_sim_time", value=False)],
-            start_parameter_services=False,
-            enable_rosout=False,
-        )
+        super().__init__("controller", host, robot)
         self.pilot = Pilot(host.mission, robot)
         self.driver = driver_for(robot, host.simulated)(self, self.pilot)
         self.slot: int | None = None
         self._host = host
         self._told = (Phase.GROUNDED, "")
         subscribe_pose(self, robot, topics.own, self._on_pose)
+        self._guard = PoseGuard(self, host.simulated)
         self.create_subscription(PoseStamped, topics.GOAL, self._on_goal, topics.latched())
         on_neighbours = host.guarded(topics.NEIGHBOURS, self._on_neighbours)
         self.create_subscription(Float64MultiArray, topics.NEIGHBOURS, on_neighbours, topics.NEWEST)
 
+    def send(self, command: Command) -> None:
+        """Every command goes this way, so that the watchdog knows what to do if it was the last."""
+        host = self._host
+        host.refusal = host.refusal or self._guard.refusal()
+        self.driver.send(HOLD if host.refusal else command, host.stamp)
+        host.pulse.leave(self.index, self.driver.will)
+
     def step(self, slot: int) -> None:
         self.slot = slot
-        command = self.pilot.step(self._host.swarm_clock.now)
-        self.driver.send(command, self._host.stamp)
+        self.send(self.pilot.step(self._host.swarm_clock.now))
         flight = self.pilot.flight
         if flight and not self._host.simulated and (flight.phase, flight.note) != self._told:
             self._told = (flight.phase, flight.note)
@@ -90,7 +88,8 @@ class ControllersNode(SwarmNode):
         names = self.setting("robots", "")
         robots = [self.mission.robot_named(name.strip()) for name in names.split(",") if name]
         self._controllers = [ControllerNode(self, robot) for robot in robots or self.mission.robots]
-        self.guests += self._controllers
+        self.host(self._controllers)
+        self._alone = self.setting("alone", False)  # no assigner shares its terminal
         self._orders: Orders | None = None
         self._slot = 0
         self._halted_at = 0.0
@@ -109,8 +108,7 @@ class ControllersNode(SwarmNode):
             if wall - self._halted_at >= self.period:
                 self._halted_at = wall
                 for controller in self._controllers:
-                    command = controller.pilot.halt(clock.trouble or "")
-                    controller.driver.send(command, self.stamp)
+                    controller.send(controller.pilot.halt(clock.trouble or ""))
                 self._report(wall)
         elif clock.slot != self._slot:
             self._slot = slot = clock.slot
@@ -126,13 +124,20 @@ class ControllersNode(SwarmNode):
             *(diagnostic(name, *status[:2]) for name, status in self._statuses().items()),
         ]
 
+    def waiting_for(self) -> str | None:
+        if not self._alone:
+            return None
+        held = {name: each.message for name, each in self._statuses().items() if each.level != OK}
+        return self.waiting_for_clock() or by_reason(held) or None
+
     def close(self) -> None:
         for controller in self._controllers:
             if controller.pilot.flight:
                 controller.pilot.flight.abandon()
         for _ in range(_FAREWELL_ZEROS):
+            self.read_clock()
             for controller in self._controllers:
-                controller.driver.send(HOLD, self.get_clock().now())
+                controller.send(HOLD)
             time.sleep(0.05)
 
     def _leave(self, wall: float) -> None:

@@ -1,36 +1,56 @@
 """What every otswarm process has in common: its parameters, its clock, and how it ends."""
 
 import gc
+import math
 import os
 import signal
 import sys
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar
 
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
+from rclpy.parameter import Parameter
 from rclpy.signals import SignalHandlerOptions
 
 from otswarm.errors import InputError, OtswarmError
+from otswarm.ros.executors import new_executor
 from otswarm.ros.messages import topics
-from otswarm.ros.processes.process import PARENT_VARIABLE
-from otswarm.scenario import load_mission
+from otswarm.ros.nodes.narrator import Narrator
+from otswarm.ros.processes.process import BAD_INPUT, PARENT_VARIABLE
+from otswarm.ros.processes.pulse import Pulse
+from otswarm.scenario import Robot, load_mission
 from otswarm.swarm.clock import SwarmClock
 from otswarm.swarm.pose import Observation
-
-try:
-    from rclpy.experimental import EventsExecutor as Executor
-except ImportError:  # early Jazzy; it costs about four times the CPU
-    from rclpy.executors import SingleThreadedExecutor as Executor
 
 Value = TypeVar("Value")
 Message = TypeVar("Message")
 
 POLLS_PER_STEP = 5
 _DIAGNOSTICS_PERIOD = 1.0  # s of wall time
+_LONGEST_POLL = 0.025  # s, for a process that answers for robots, however slow the control rate
+_HUNG_AFTER = 3.0  # s
+_HUNG_AFTER_EACH = 0.04  # s more for each robot, as their discovery can hold a process up
+
+
+class RobotNode(Node):
+    """A node in one robot's namespace, in the process of a `host` that may have many."""
+
+    def __init__(self, name: str, host: "SwarmNode", robot: Robot) -> None:
+        namespace = f"{host.get_namespace().rstrip('/')}/{robot.name}"
+        super().__init__(
+            name,
+            # These come before the process's own remappings, which are meant for the host.
+            cli_args=["--ros-args", "-r", f"__ns:={namespace}", "-r", f"__node:={name}"],
+            # The host's clock serves all: /clock would otherwise be decoded once for each robot.
+            parameter_overrides=[Parameter("use_sim_time", value=False)],
+            start_parameter_services=False,
+            enable_rosout=False,
+        )
+        self.index = [each.name for each in host.mission.robots].index(robot.name)
 
 
 class SwarmNode(Node):
@@ -41,6 +61,8 @@ class SwarmNode(Node):
         self.guests: list[Node] = []  # further nodes that share this process
         self.leaving = False  # a signal has asked the process to end
         self.done = False
+        self.refusal: str | None = None  # why the whole run must end at once
+        self.pulse = Pulse(self.get_name(), math.inf)
         scenario = self.setting("scenario", "")
         if not scenario:
             raise InputError("no scenario is given. Add --ros-args -p scenario:=FILE.")
@@ -48,10 +70,21 @@ class SwarmNode(Node):
         self.mission = load_mission(scenario, self.simulated)
         self.period = self.mission.scenario.control.period
         self.speed = self.mission.scenario.simulation.speed if self.simulated else 1.0
+        self.poll_period = self.period / self.speed / POLLS_PER_STEP  # s of wall time
         self.swarm_clock = SwarmClock(self.period)
         self.stamp = self.get_clock().now()
         self._diagnostics = self.create_publisher(DiagnosticArray, topics.DIAGNOSTICS, 10)
         self._diagnosed = 0.0
+        self._narrator = Narrator()
+        self._narrated = 0.0
+
+    def host(self, guests: Sequence[RobotNode], controls: bool = True) -> None:
+        """Takes in robots' nodes. The watchdog acts for a process that `controls` them."""
+        self.guests += guests
+        self.poll_period = min(self.poll_period, _LONGEST_POLL)
+        patience = _HUNG_AFTER + _HUNG_AFTER_EACH * len(guests)
+        robots = tuple(guest.index for guest in guests if controls)
+        self.pulse = Pulse(self.get_name(), patience, robots)
 
     def setting(self, name: str, default: Value) -> Value:
         return self.declare_parameter(name, default).value
@@ -91,6 +124,21 @@ class SwarmNode(Node):
     def diagnose(self) -> list[DiagnosticStatus]:
         return []
 
+    def waiting_for(self) -> str | None:
+        """Words to follow "waiting for" in the terminal, from the one node that speaks there."""
+        return None
+
+    def waiting_for_clock(self) -> str | None:
+        clock = self.swarm_clock
+        return None if clock.running else f"the clock ({clock.trouble})"
+
+    def narrate(self) -> None:
+        wall = time.monotonic()
+        if wall - self._narrated >= _DIAGNOSTICS_PERIOD and not self.leaving:
+            self._narrated = wall
+            if line := self._narrator.line(self.waiting_for(), wall):
+                self.get_logger().info(line)
+
     def close(self) -> None:
         """Runs once after the last callback, however the process ends."""
 
@@ -121,30 +169,33 @@ def run_node(build: Callable[[], SwarmNode]) -> None:
         signal.signal(number, lambda received, frame: signals.append(received))
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     try:
+        executor = new_executor()
         node = build()
     except OtswarmError as error:
         print(f"otswarm: {error}", file=sys.stderr)
-        sys.exit(2)
-    executor = Executor()
+        sys.exit(BAD_INPUT)
     parent = os.environ.get(PARENT_VARIABLE)
 
     def poll() -> None:
         node.leaving = bool(signals) or parent not in (None, str(os.getppid()))
+        node.pulse.beat()
         node.poll()
         node.publish_diagnostics()
+        node.narrate()
 
-    interval = node.period / node.speed / POLLS_PER_STEP
-    node.create_timer(interval, poll, clock=Clock(clock_type=ClockType.STEADY_TIME))
+    node.create_timer(node.poll_period, poll, clock=Clock(clock_type=ClockType.STEADY_TIME))
     for member in (node, *node.guests):
         executor.add_node(member)
     # A full collection of all that has been loaded would stall it for a control step or two.
     gc.freeze()
     try:
-        while not node.done:
+        while not (node.done or node.refusal):
             # The events executor in the wheels never runs a timer if it is given no timeout.
             executor.spin_once(timeout_sec=1.0)
     finally:
         node.close()
+        if node.done or node.refusal:
+            node.pulse.end()
         executor.shutdown()
         for member in (*node.guests, node):
             member.destroy_node()
@@ -152,3 +203,6 @@ def run_node(build: Callable[[], SwarmNode]) -> None:
         # Python drops its handlers as it exits, and launch's SIGINT would then look like a crash.
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
             signal.signal(number, signal.SIG_IGN)
+    if node.refusal:
+        print(f"otswarm: {node.refusal}", file=sys.stderr)
+        sys.exit(BAD_INPUT)

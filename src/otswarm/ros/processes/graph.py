@@ -95,7 +95,7 @@ def onboard_process(mission: Mission, name: str, use_sim_time: bool = False) -> 
     _ = mission.workspace  # the target may be missing here, but the map is needed
     require_packages([robot])
     parameters = {"scenario": str(mission.path), "robots": robot.name, **_clock(use_sim_time)}
-    return Process("controller", f"controllers_{robot.name}", parameters)
+    return Process("controller", f"controllers_{robot.name}", parameters | {"alone": True})
 
 
 def find_program(name: str) -> str | None:
