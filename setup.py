@@ -46,6 +46,7 @@ setup(
     extras_require={
         "ros": ROS_KILTED,
         "ros-jazzy": ROS_JAZZY,
+        "geo": ["pyproj>=3.6", "pyshp>=2.3", "rasterio>=1.3"],
         "dask": ["dask[distributed]"],
         "test": ["build", "hypothesis", "psutil", "pytest", "pytest-timeout", "pytest-xdist"],
         "lint": [

@@ -70,7 +70,7 @@ def test_points_and_polygons_together(load):
         (feature("Point", [0, float("nan")], weight=1), "[0.0, nan] is not two or three finite"),
         (feature("Point", [0, 0], weight=-1), "the weight -1 is negative"),
         (feature("Point", [0, 0]), "the property 'weight' is missing"),
-        (feature("LineString", [[0, 0], [1, 1]]), "the type 'LineString' is not read"),
+        (feature("Circle", [0, 0]), "the type 'Circle' is not read"),
         (feature("Polygon", square(0, 0, 0.1)), "found 0.0 where a list belongs"),
         (feature("Polygon", [[[0, 0], [0, 0.1]]], weight=1), "a ring has fewer than three"),
         (
@@ -138,7 +138,7 @@ def test_a_y_up_model_is_stood_up_without_being_mirrored(tmp_path):
         ("a.obj", f"{TRIANGLE}v nan 0 0\n", "vertex 4: the point"),
         ("a.json", '{"type": "Point",\n"coordinates": [0, 0],}', "line 2: not JSON"),
         ("a.json", '{"type": "Point", "type": "Point"}', "duplicate key 'type'"),
-        ("a.json", '{"type": "Point", "crs": "EPSG:3857"}', "crs: "),
+        ("a.json", '{"type": "Point", "crs": {"type": "link"}}', "crs: "),
         ("a.npy", "x,y", "not a NumPy file"),
         ("a.xlsx", "PK", ".xlsx files are not read. Export it as CSV"),
     ],

@@ -12,15 +12,35 @@ from otswarm.interrupts import noting_interrupts
 
 
 def init(
-    target: Annotated[Path, typer.Argument(help="A picture, map, table, GeoJSON file or mesh.")],
-    platform: Annotated[str, typer.Option(help="The kind of robot.")] = "generic",
-    count: Annotated[int, typer.Option(min=1, help="How many robots.")] = 10,
+    target: Annotated[
+        Path, typer.Argument(help="A picture, map, table, geographic file, mesh or point cloud.")
+    ],
+    platform: Annotated[
+        str | None,
+        typer.Option(help="The kind of robot.", show_default="generic; crazyflie with --fleet"),
+    ] = None,
+    count: Annotated[
+        int | None,
+        typer.Option(min=1, help="How many robots.", show_default="10, or a formation's number"),
+    ] = None,
     out: Annotated[Path, typer.Option(help="The scenario to write.")] = Path("scenario.yaml"),
+    fleet: Annotated[
+        Path | None, typer.Option(help="Crazyswarm2's crazyflies.yaml, for names and starts.")
+    ] = None,
+    fence: Annotated[
+        Path | None, typer.Option(help="A file of polygons to stay inside and out of.")
+    ] = None,
+    walls: Annotated[Path | None, typer.Option("--map", help="A Nav2 map of the walls.")] = None,
 ) -> None:
     """Write a commented scenario for a target file and a platform."""
+    from otswarm.cli.prepare import warn
     from otswarm.cli.template import write_scenario
 
-    write_scenario(out, target, platform, count)
+    platform = platform or ("crazyflie" if fleet else "generic")
+    mission, notes = write_scenario(
+        out, target, platform, count, fleet=fleet, fence=fence, walls=walls
+    )
+    warn(notes + mission.notes)
     print(f"Wrote {out}. Look at it with: otswarm check {shlex.quote(str(out))} --plot preview.png")
 
 

@@ -1,20 +1,16 @@
 """Writes a first scenario."""
 
 import json
-import math
 import os
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from otswarm.errors import InputError
-from otswarm.files.schema import parse
-from otswarm.files.yaml_file import read_yaml
 from otswarm.platforms import known_platforms
-from otswarm.scenario import Mission, Scenario
-from otswarm.scenario.loose_target import read_loose_target
-from otswarm.scenario.robot import MODEL_DIMENSIONS
-from otswarm.scenario.schema import RobotSettings
-
-_FLIGHT_HEIGHT = 1.5  # m
+from otswarm.scenario import Mission
+from otswarm.scenario.first import first_mission
 
 _TEMPLATE = """\
 # An otswarm scenario. Units are SI and radians, and paths are relative to this file.
@@ -23,70 +19,98 @@ seed: 0
 # cycles: 20             # left out: `run` goes on until stopped, `simulate` until settled
 
 target:
-  file: {file}
-{placement}  # size: 5.0            # metres across, to rescale it
-  # center: [0.0, 0.0]   # where its middle goes
-  # samples: 500         # how many points stand for it
+{target}
 
-{walls}  # walls, as a Nav2 map
-# geofence: {{box: [[-10, -10], [10, 10]], ceiling: 5}}
+{surroundings}
 
 control: {{rate: 10.0, horizon: 50}}   # Hz; steps between two assignments
-
+{flight}
 robots:
   platform: {platform}   # one of: {platforms}
   # radius: {robot.radius:g}          # m; these two are the platform's own unless you set them
   # max_speed: {robot.max_speed:g}       # m/s
+{fleet}
+  # {last} them with `otswarm doctor`, and drive them with `otswarm run --sim none`.
+"""
+_MADE_UP_STARTS = """\
   count: {count}
-  near: {{x: {x:.2f}, y: {y:.2f}}}
+  near: {near}
   # For real robots, replace count and near with each one's namespace and measured start pose:
   # start:
-  #   - {{name: robot_0, x: 0.0, y: 0.0, yaw: 0.0}}
-  # Then check them with `otswarm doctor`, and drive them with `otswarm run --sim none`.
-"""
+  #   - {{name: robot_0, x: 0.0, y: 0.0, yaw: 0.0}}"""
+_REMARKS = {
+    "size": "metres across, to rescale it",
+    "center": "where its middle goes",
+    "samples": "how many points stand for it",
+    "height": "metres above the ground",
+    "geo_origin": "x = 0, y = 0; x is east",
+    "map": "walls, as a Nav2 map",
+}
 
 
-def write_scenario(out: Path, target_file: Path, platform: str, count: int) -> None:
-    """Validates the scenario first, and never replaces a file."""
-    parse(RobotSettings, {"platform": platform}, "--platform")
-    model = known_platforms()[platform].settings.get("model")
-    target = read_loose_target(target_file, {}, MODEL_DIMENSIONS.get(model or ""))
-    keys: dict[str, object] = {}
-    if model == "multirotor" and target.dimensions == 2:
-        keys["height"] = _FLIGHT_HEIGHT
-    elif model in (None, "multirotor") and target.dimensions == 3:
-        lowest = float(target.points[:, 2].min())
-        if lowest < _FLIGHT_HEIGHT / 2:
-            middle = (target.points.min(axis=0) + target.points.max(axis=0)) / 2
-            middle[2] += math.ceil(_FLIGHT_HEIGHT / 2 - lowest)
-            keys["center"] = middle.round(2).tolist()
-    elif target.dimensions == 3:
-        keys["flat"] = True
-    file = os.path.relpath(target_file.absolute(), out.absolute().parent)
-    is_map = target_file.suffix.lower() in (".yaml", ".yml")
-    if is_map and "target" in read_yaml(target_file):
-        raise InputError(f"{target_file} is a scenario already. Give a target file.")
-    x, y = (target.weights @ target.points)[:2].tolist()
-    data = {
-        "target": {"file": file, **keys},
-        "map": file if is_map else None,
-        "robots": {"platform": platform, "count": count, "near": {"x": x, "y": y}},
+def write_scenario(
+    out: Path,
+    target_file: Path,
+    platform: str,
+    count: int | None,
+    *,
+    fleet: Path | None = None,
+    fence: Path | None = None,
+    walls: Path | None = None,
+) -> tuple[Mission, list[str]]:
+    """Validates the scenario first, and never replaces a file. Gives it, and notes on choices."""
+    given = {"target": target_file, "fleet": fleet, "fence": fence, "walls": walls}
+    files = {
+        key: Path(os.path.relpath(path.absolute(), out.absolute().parent))
+        for key, path in given.items()
+        if path is not None
     }
-    mission = Mission(parse(Scenario, data, out), out.absolute()).validate()
-    quoted = json.dumps(file, ensure_ascii=False)
-    text = _TEMPLATE.format(
-        file=quoted,
-        placement="".join(f"  {key}: {json.dumps(value)}\n" for key, value in keys.items()),
-        walls=f"map: {quoted}" if is_map else "# map: floor.yaml      ",
-        platform=platform,
-        platforms=", ".join(sorted(known_platforms())),
-        robot=mission.robots[0],
-        count=count,
-        x=x,
-        y=y,
-    )
+    data, mission, notes = first_mission(out, platform, count, **files)
     try:
         with out.open("x", encoding="utf-8") as handle:
-            handle.write(text)
+            handle.write(_text(data, mission))
     except OSError as error:
         raise InputError(f"{out}: {error.strerror}. Name another file with --out.") from error
+    return mission, notes
+
+
+def _text(data: dict[str, Any], mission: Mission) -> str:
+    target, robots = data["target"], data["robots"]
+    # Rescaling or moving a place on Earth is seldom meant.
+    examples = {} if "geo_origin" in target else {"size": 5.0, "center": [0.0, 0.0]}
+    places = np.vstack([mission.targets[0].points, mission.start_positions])
+    low, high = np.floor(places.min(axis=0)) - 2, np.ceil(places.max(axis=0)) + 2
+    fence = {"box": [low[:2].tolist(), high[:2].tolist()]}
+    fence |= {"ceiling": high[2].item()} if mission.dimensions == 3 else {}
+    surroundings: dict[str, Any] = {key: data[key] for key in ("map", "geofence") if key in data}
+    if "start" in robots:
+        fleet = "\n".join(["  start:", *(f"    - {_flow(start)}" for start in robots["start"])])
+    else:
+        fleet = _MADE_UP_STARTS.format(count=robots["count"], near=_flow(robots["near"]))
+    finish = "flight: {finish: home}   # land where they took off; `here` lands them in place\n"
+    return _TEMPLATE.format(
+        target=_block(target, examples | {"samples": 500}, "  "),
+        surroundings=_block(surroundings, {"map": "floor.yaml", "geofence": fence}, ""),
+        flight=finish if "flight" in data else "",
+        platform=robots["platform"],
+        platforms=", ".join(sorted(known_platforms())),
+        robot=mission.robots[0],
+        fleet=fleet,
+        last="Check" if "start" in robots else "Then check",
+    )
+
+
+def _block(keys: dict[str, Any], examples: dict[str, Any], indent: str) -> str:
+    """The keys, and then as comments the examples that are not among them."""
+    lines = []
+    for key, value in (keys | examples | keys).items():
+        line = f"{'' if key in keys else '# '}{key}: {_flow(value)}"
+        lines.append(indent + (f"{line:<22} # {_REMARKS[key]}" if key in _REMARKS else line))
+    return "\n".join(lines)
+
+
+def _flow(value: Any) -> str:
+    """One line of YAML, in which text stays text."""
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key}: {_flow(each)}" for key, each in value.items()) + "}"
+    return json.dumps(value, ensure_ascii=False)

@@ -12,6 +12,7 @@ from pydantic import ConfigDict, Field, field_validator, model_validator
 
 from otswarm.arrays import Bools, Floats
 from otswarm.errors import InputError
+from otswarm.files.kinds import MAP, expect_yaml
 from otswarm.files.paths import locate
 from otswarm.files.picture import read_picture
 from otswarm.files.schema import Section, parse
@@ -105,9 +106,11 @@ class _MapFile(Section):
 def read_map(path: Path | str) -> OccupancyMap:
     """Reads a map's YAML file and the picture that it names."""
     path = Path(path)
-    if path.suffix.lower() in (".pgm", ".png", ".bmp", ".jpg", ".jpeg"):
+    if path.suffix.lower() in (".pgm", ".png", ".bmp", ".jpg", ".jpeg", ".tif", ".tiff"):
         raise InputError(f"{path}: a picture has no scale. Give the map's YAML file.")
-    settings = parse(_MapFile, read_yaml(path), path)
+    data = read_yaml(path)
+    expect_yaml(path, data, MAP)
+    settings = parse(_MapFile, data, path)
     try:
         picture = read_picture(locate(settings.image, path.parent), turn_by_exif=False)
     except InputError as error:

@@ -1,11 +1,12 @@
 """The one place that turns a file's bytes into text."""
 
 import codecs
+import io
 import stat
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TextIO
+from typing import BinaryIO, TextIO
 
 from otswarm.errors import InputError, LimitError
 
@@ -49,9 +50,22 @@ def check_file(path: Path, most_bytes: int) -> None:
 def open_text(path: Path, most_bytes: int = MOST_TEXT_BYTES) -> Iterator[TextIO]:
     """Streams UTF-8, UTF-16, UTF-32 or Windows-1252 text, with every line end read as "\\n"."""
     check_file(path, most_bytes)
-    encoding = _encoding_of(path)
+    with path.open("rb") as raw, _decoding(raw, path) as stream:
+        yield stream
+
+
+def decode(data: bytes, path: Path) -> str:
+    """Text from within another file, decoded as `open_text` does."""
+    with _decoding(io.BytesIO(data), path) as stream:
+        return stream.read().lstrip("\ufeff")
+
+
+@contextmanager
+def _decoding(raw: BinaryIO, path: Path) -> Iterator[TextIO]:
+    encoding = _encoding_of(raw.read(4096), path)
+    raw.seek(0)
     try:
-        with path.open(encoding=encoding, errors=_LEGACY if "8" in encoding else None) as stream:
+        with io.TextIOWrapper(raw, encoding, _LEGACY if "8" in encoding else None) as stream:
             yield stream
     except UnicodeError:
         raise InputError(
@@ -72,9 +86,7 @@ def excerpt(value: object, most: int = 40) -> str:
     return text if len(text) <= most else f"{text[: most - 3]}..."
 
 
-def _encoding_of(path: Path) -> str:
-    with path.open("rb") as stream:
-        head = stream.read(4096)
+def _encoding_of(head: bytes, path: Path) -> str:
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from copy import copy
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ import numpy as np
 from otswarm.arrays import Floats
 from otswarm.control import LinearModel, MinimumNormController
 from otswarm.errors import InputError
+from otswarm.files.kinds import SCENARIO, expect_yaml
 from otswarm.files.occupancy import read_map
 from otswarm.files.paths import locate
 from otswarm.files.schema import parse
@@ -22,8 +23,9 @@ from otswarm.files.yaml_file import read_yaml, yaml_text
 from otswarm.safety.roadmap import Roadmap
 from otswarm.safety.workspace import Workspace
 from otswarm.scenario import dynamics, starts
+from otswarm.scenario.geofence import Geofence, in_metres
 from otswarm.scenario.heights import goal_heights
-from otswarm.scenario.reach import reachable_part
+from otswarm.scenario.reach import reachable_part, sampled_for
 from otswarm.scenario.robot import (
     MODEL_DEFAULTS,
     MODEL_DIMENSIONS,
@@ -34,9 +36,8 @@ from otswarm.scenario.robot import (
 from otswarm.scenario.schema import RobotSettings, Scenario, Start
 from otswarm.scenario.shipped import find_scenario
 from otswarm.targets import Target, load_target
+from otswarm.targets.formats import names_a_target
 from otswarm.transport.limits import check_size
-
-_START_SPACING = 1.5  # safe distances between robots that are placed by count
 
 
 def load_mission(scenario: str | Path, simulated: bool | None = None) -> "Mission":
@@ -46,7 +47,14 @@ def load_mission(scenario: str | Path, simulated: bool | None = None) -> "Missio
     Left out, they are wired as real ones, and can be simulated only where that is the same.
     """
     path = find_scenario(scenario)
-    return Mission(parse(Scenario, read_yaml(path), path), path, simulated)
+    if names_a_target(path):
+        raise InputError(
+            f"{path}: this is a target file, not a scenario. Write one for it with: otswarm init "
+            f"{path.name}"
+        )
+    data = read_yaml(path)
+    expect_yaml(path, data, SCENARIO)
+    return Mission(parse(Scenario, data, path), path, simulated)
 
 
 class Mission:
@@ -88,7 +96,7 @@ class Mission:
 
     @cached_property
     def dimensions(self) -> int:
-        return self._fleet_dimensions or self._read_targets[0].dimensions
+        return self._fleet_dimensions or self.whole_targets[0].dimensions
 
     @cached_property
     def _fleet_dimensions(self) -> int | None:
@@ -155,9 +163,19 @@ class Mission:
         """(M,) each robot's part of the target, relative to the others."""
         return np.array([robot.share for robot in self.robots])
 
+    @property
+    def geofence(self) -> Geofence:
+        """The scenario's, with the polygons of its file written out in metres."""
+        return self._read_geofence[0]
+
+    @cached_property
+    def _read_geofence(self) -> tuple[Geofence, list[str]]:
+        with self._naming("geofence"):
+            return in_metres(self.scenario.geofence, self.scenario.stages, self.path.parent)
+
     @cached_property
     def workspace(self) -> Workspace:
-        fence = self.scenario.geofence
+        fence = self.geofence
         with self._naming("map"):
             obstacles = read_map(self._map_path) if self._map_path else None
         floor = -math.inf if fence.floor is None else fence.floor
@@ -185,20 +203,25 @@ class Mission:
         """One for each stage, without the mass that no robot can reach."""
         return tuple(
             self.admit(target, f"{self.path}: {self._stage_key(index)}")
-            for index, target in enumerate(self._read_targets)
+            for index, target in enumerate(self.whole_targets)
         )
 
     @property
     def notes(self) -> list[str]:
-        """What was assumed about the map and the targets, and what was left out of them."""
+        """What was assumed about the map, the fence and the targets, and what was left out."""
         walls = self.workspace.obstacles
         about_map = walls.notes if walls else ()
-        return [f"map: {note}" for note in about_map] + [
-            f"{self._stage_key(index)}: {note}"
-            for index, target in enumerate(self.targets)
-            for note in target.notes
-            if note not in about_map  # the map may be the target too
-        ]
+        about_fence = [f"geofence: {note}" for note in self._read_geofence[1]]
+        return (
+            [f"map: {note}" for note in about_map]
+            + about_fence
+            + [
+                f"{self._stage_key(index)}: {note}"
+                for index, target in enumerate(self.targets)
+                for note in target.notes
+                if note not in about_map  # the map may be the target too
+            ]
+        )
 
     def admit(self, target: Target, source: str) -> Target:
         """The part of a target that this fleet can match; InputError if it cannot."""
@@ -232,8 +255,13 @@ class Mission:
         raise InputError(f"{self.path}: there is no robot named '{name}'. Use one of: {names}.")
 
     def resolved(self) -> dict[str, Any]:
-        """The scenario as plain data, with every default, start pose and path written out."""
-        scenario = self.scenario.model_copy(update={"map": self._map_path})
+        """The scenario as plain data, with every default, start pose and path written out.
+
+        The geofence is in metres, so that a controller needs neither its file nor a reader.
+        """
+        scenario = self.scenario.model_copy(
+            update={"map": self._map_path, "geofence": self.geofence}
+        )
         data = scenario.model_dump(mode="json", exclude_none=True)
         stages = [
             stage.resolved(self.path.parent).model_dump(mode="json", exclude_unset=True)
@@ -273,12 +301,21 @@ class Mission:
         return [chosen_settings(fleet, own) for own in listed]
 
     @cached_property
-    def _read_targets(self) -> list[Target]:
-        targets = []
+    def whole_targets(self) -> list[Target]:
+        """One for each stage, before what cannot be reached is cut away."""
+        targets, frame = [], self.geofence.geo_origin
         for index, stage in enumerate(self.scenario.stages):
             with self._naming(self._stage_key(index)):
                 spec = stage.resolved(self.path.parent)
-                targets.append(load_target(spec, self.scenario.seed, self._fleet_dimensions))
+                read = partial(
+                    load_target,
+                    seed=self.scenario.seed,
+                    dimensions=self._fleet_dimensions,
+                    frame=frame,
+                )
+                targets.append(
+                    read(spec) if frame is None else sampled_for(self.workspace, spec, read)
+                )
         return targets
 
     @property
@@ -292,7 +329,7 @@ class Mission:
         fleet, seed = self.scenario.robots, self.scenario.seed
         assert fleet.count is not None
         near = None if fleet.near is None else np.array([fleet.near.x, fleet.near.y])
-        spacing = _START_SPACING * (2 * robot.radius + self.scenario.safety.margin)
+        spacing = starts.start_spacing(robot.radius, self.scenario.safety.margin)
         roadmap = self.roadmap(robot.radius)
         with self._naming():
             places = starts.place_fleet(fleet.count, near, spacing, roadmap, seed)

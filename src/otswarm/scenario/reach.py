@@ -1,12 +1,31 @@
 """Cuts a target down to what the fleet can reach."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from otswarm.arrays import Floats
 from otswarm.errors import InputError
 from otswarm.safety.roadmap import Roadmap
 from otswarm.safety.workspace import Workspace
-from otswarm.targets import Target
+from otswarm.targets import Target, TargetSpec
+from otswarm.targets.target import DEFAULT_SAMPLES, MOST_SAMPLES
+
+
+def sampled_for(
+    workspace: Workspace, spec: TargetSpec, read: Callable[[TargetSpec], Target]
+) -> Target:
+    """Samples a density more finely where the fence holds little of it, as of a county's raster."""
+    target, wanted = read(spec), spec.samples or DEFAULT_SAMPLES
+    inside = int((workspace.clearance(target.points) > 0).sum())
+    if len(target.points) != wanted or 2 * inside >= wanted:
+        return target
+    return read(spec.model_copy(update={"samples": samples_to_keep(wanted, inside)}))
+
+
+def samples_to_keep(wanted: int, kept: int) -> int:
+    """How many to draw so that about `wanted` remain, where `kept` of that many did."""
+    return min(wanted**2 // max(kept, 1), MOST_SAMPLES)
 
 
 def reachable_part(

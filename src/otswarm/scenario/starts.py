@@ -12,8 +12,56 @@ from otswarm.safety.roadmap import Roadmap
 from otswarm.safety.spacing import pick_apart
 from otswarm.safety.workspace import Workspace
 from otswarm.scenario.robot import Robot
+from otswarm.targets import Target
 
 _POINT_SPACING = 0.1  # m
+_START_SPACING = 1.5  # safe distances between robots that are placed by count
+# Parts of a map: what a track or a building spans at least, and one that holds the map's origin.
+_SITE_SPAN, _ORIGIN_SPAN = 0.15, 0.01
+_MOST_SITES = 50
+
+
+def start_spacing(radius: float, margin: float) -> float:
+    return _START_SPACING * (2 * radius + margin)
+
+
+def start_for(target: Target, roadmap: Roadmap | None, is_floor: bool) -> tuple[float, float]:
+    """A place amid the target, in the room that holds most of it.
+
+    `is_floor` says that the target is only the map's free cells, of which some may be outside.
+    """
+    points, weights = target.points[:, :2], target.weights
+    if roadmap is None:
+        return tuple((weights @ points).tolist())
+    rooms = roadmap.rooms_of(points)
+    weights = weights * (roadmap.workspace.clearance(points) > 0)
+    room = int(np.bincount(rooms, weights).argmax()) if weights.any() else roadmap.largest_room
+    if is_floor:
+        room = _site_within(room, roadmap)
+    weights = weights * (rooms == room)
+    middle = weights @ points / weights.sum() if weights.any() else target.weights @ points
+    places = roadmap.standing_places(room)
+    return tuple(places[np.linalg.norm(places - middle, axis=1).argmin()].tolist())
+
+
+def _site_within(room: int, roadmap: Roadmap) -> int:
+    """The track or building that `room` goes round, if it is only the map's white margin."""
+    grid, node_rooms = roadmap.workspace.grid, roadmap.rooms_of(roadmap.nodes)
+    nodes = grid.to_cells(roadmap.nodes) / grid.cells.shape[::-1]
+    rooms = np.argsort(-np.bincount(node_rooms))[:_MOST_SITES].tolist()
+    spans = {each: np.ptp(nodes[node_rooms == each], axis=0).prod() for each in rooms}
+    # One cell in, since the grid's own rim is closed.
+    free = grid.free
+    rim = np.concatenate([free[1], free[-2], free[:, 1], free[:, -2]])
+    if rim.mean() < 0.75:
+        return room
+    spans.pop(int(node_rooms[nodes.min(axis=1).argmin()]), None)
+    # A map's origin is where the robot that made it started.
+    origin = int(roadmap.rooms_of(np.zeros((1, 2)))[0])
+    # A track spans more than its infield, and a corridor more than its rooms.
+    widest = max(spans, key=spans.__getitem__, default=room)
+    least = _ORIGIN_SPAN if widest == origin else _SITE_SPAN
+    return widest if spans.get(widest, 0) >= least else room
 
 
 def place_fleet(

@@ -94,7 +94,7 @@ def _check_numbers(array: np.ndarray, axes: int, name: str, request: Request) ->
 
 
 def _check_list(rows: int, request: Request) -> None:
-    request.allow("a list of points", "columns", "units", "geo_origin")
+    request.allow("a list of points", "columns", "units", "crs", "geo_origin")
     if rows > MOST_ROWS:
         raise LimitError(f"{request.path}: over the limit of {MOST_ROWS:,} rows. Thin the array.")
 
@@ -109,7 +109,11 @@ def _points_and_weights(arrays: dict[str, np.ndarray], request: Request) -> Draf
 
 def _named(arrays: dict[str, np.ndarray], request: Request) -> Draft:
     header, notes = list(arrays), list[str]()
-    roles = columns.roles_by_name(header, request, notes)
+    first_row = [
+        array[0] if array.ndim == 1 and array.size and array.dtype.kind in "iuf" else np.nan
+        for array in arrays.values()
+    ]
+    roles = columns.roles_by_name(header, request, notes, np.array(first_row, float))
     used = {header[index]: arrays[header[index]] for index in roles.values()}
     for name, array in used.items():
         _check_numbers(array, 1, excerpt(name), request)

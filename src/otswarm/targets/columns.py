@@ -9,7 +9,9 @@ import numpy as np
 from otswarm.arrays import Floats
 from otswarm.errors import InputError
 from otswarm.files.text import excerpt
-from otswarm.targets.earth import to_local
+from otswarm.targets import doubts
+from otswarm.targets.earth import project
+from otswarm.targets.geo.crs import to_metres
 from otswarm.targets.request import Request
 from otswarm.targets.spec import METRES_IN
 from otswarm.targets.target import Draft, check_points
@@ -38,6 +40,20 @@ _HEADING = re.compile(
     r"(?:(?:pos|position|coord)[ _.]?)?(.*?)(?:[ _.-]?(?:pos|position|coord|coordinate))?"
     rf"(?: ?[(\[](.*)[)\]]|(?: in |[ _/]{{1,3}})({_ANY_UNIT}))?[:*]?"
 )
+# As in stop_lat, GPS Longitude, decimalLatitude and POINT_X.
+_LONGER_NAMES = {
+    "latitude": re.compile(r"(.*[ _.-]|decimal|gps)?(lat|latitude)([ _.-]?(dd|deg|wgs84))?"),
+    "longitude": re.compile(
+        r"(.*[ _.-]|decimal|gps)?(lon|lng|long|longitude)([ _.-]?(dd|deg|wgs84))?"
+    ),
+    "x": re.compile(r"point_x|//x"),
+    "y": re.compile(r"point_y"),
+    "z": re.compile(r"point_z"),
+}
+# Beside any of these, w is a quaternion's, a velocity's or a box's, and not a weight.
+_KIN_OF_W = re.compile(
+    r"(q|quat|quaternion|o|ori|orientation|r|rot|rotation)[ _.]?[xyz123]|[vhk]|height"
+)
 
 Roles = dict[str, int]  # role to column index
 
@@ -50,19 +66,28 @@ def names_a_position(header: Sequence[str], request: Request) -> bool:
     def has(role: str) -> bool:
         if isinstance(name := given.get(role), str):
             return _folded(name) in names
-        return not names.isdisjoint((role, *_OTHER_NAMES[role]))
+        known = not names.isdisjoint((role, *_OTHER_NAMES[role]))
+        return known or any(map(_LONGER_NAMES[role].fullmatch, names))
 
     return (has("x") and has("y")) or (has("latitude") and has("longitude"))
 
 
-def roles_by_name(header: Sequence[str], request: Request, notes: list[str]) -> Roles:
+def roles_by_name(
+    header: Sequence[str], request: Request, notes: list[str], first_row: Floats | None = None
+) -> Roles:
+    """`first_row` settles which to use where there are both x and y, and degrees."""
     roles = _given_roles(header, len(header), request)
     names = [_name_and_unit(cell)[0] for cell in header]
     chosen = set(roles)
+    if any(map(_KIN_OF_W.fullmatch, names)) or names.count("x") > 1:
+        names = ["" if name == "w" else name for name in names]
     for role in (role for role in _OTHER_NAMES if role not in chosen):
         spare = [index for index in range(len(names)) if index not in roles.values()]
         found = [index for index in spare if names[index] == role]
         found = found or [index for index in spare if names[index] in _OTHER_NAMES[role]]
+        if not found and role in _LONGER_NAMES:
+            found = [index for index in spare if _LONGER_NAMES[role].fullmatch(names[index])]
+            found = [] if len(found) > 1 and {"x", "y"} <= roles.keys() else found
         if len(found) > 1:
             raise InputError(
                 f"{request.source}: columns {found[0] + 1} and {found[1] + 1} could both be "
@@ -71,6 +96,13 @@ def roles_by_name(header: Sequence[str], request: Request, notes: list[str]) -> 
         if found:
             roles[role] = found[0]
     on_earth = request.spec.geo_origin is not None or bool(chosen & {"latitude", "longitude"})
+    roles = _degrees_for_x_and_y(roles, header, request, notes)
+    if first_row is not None and {"x", "y", "longitude", "latitude"} <= roles.keys():
+        pairs = [[roles["x"], roles["y"]], [roles["longitude"], roles["latitude"]]]
+        stated = chosen & {"x", "y"} or request.spec.units or request.spec.crs
+        if not stated and np.max(pairs) < len(first_row):
+            on_earth |= doubts.stand_for_degrees(*first_row[pairs])
+    on_earth &= request.spec.crs is None or "x" not in roles
     roles = _one_position(roles, on_earth, request, ", ".join(map(excerpt, header[:12])))
     if "weight" in roles.keys() - chosen and names[roles["weight"]] != "weight":
         notes.append(f"took the column {excerpt(header[roles['weight']])} as the weight")
@@ -79,6 +111,21 @@ def roles_by_name(header: Sequence[str], request: Request, notes: list[str]) -> 
         more = f" and {len(ignored) - 12} more" if len(ignored) > 12 else ""
         notes.append(f"ignored the columns {', '.join(map(excerpt, ignored[:12]))}{more}")
     return roles
+
+
+def _degrees_for_x_and_y(
+    roles: Roles, header: Sequence[str], request: Request, notes: list[str]
+) -> Roles:
+    """x and y are longitude and latitude where their unit or `geo_origin` says so."""
+    spec = request.spec
+    if not {"x", "y"} <= roles.keys() or {"longitude", "latitude"} <= roles.keys():
+        return roles
+    units = {_name_and_unit(header[roles[axis]])[1] for axis in "xy"}
+    if spec.crs or spec.units or not (units == {"deg"} or (units == {""} and spec.geo_origin)):
+        return roles
+    notes.append("read x and y as longitude and latitude")
+    others = {role: index for role, index in roles.items() if role not in ("x", "y")}
+    return others | {"longitude": roles["x"], "latitude": roles["y"]}
 
 
 def roles_by_order(
@@ -95,7 +142,7 @@ def roles_by_order(
             third = "z"
         orders = {2: ["x", "y"], 3: ["x", "y", third or ""], 4: ["x", "y", "z", "weight"]}
         order = orders.get(len(numeric), [""])
-        if "" in order or spec.geo_origin:
+        if "" in order or (spec.geo_origin and not spec.crs):
             example = "latitude: 1, longitude: 2" if spec.geo_origin else "x: 1, y: 2, weight: 3"
             raise InputError(
                 f"{request.source}: {len(numeric)} columns of numbers without a header are "
@@ -118,24 +165,38 @@ def draft_from_columns(
     notes: list[str],
 ) -> Draft:
     """`values` is (n, k), with one column for each of `roles`, in their order."""
-    columns = dict(zip(roles, values.T, strict=True))
+    spec, columns = request.spec, dict(zip(roles, values.T, strict=True))
+    if (
+        header is None
+        and spec.columns is None
+        and spec.file
+        and spec.file.suffix.lower() not in (".xyz", ".npy", ".npz")
+    ):
+        doubts.check_not_numbered(values, request.source)
     for role in (role for role in roles if role != "weight"):
         scale = _scale(role, header[roles[role]] if header else "", request, notes)
         columns[role] = columns[role] * scale
-    weights = columns.pop("weight", None)
-    if "x" in roles:
-        if request.spec.geo_origin is not None:
-            raise InputError(
-                f"{request.source}: geo_origin is given, but the columns are x and y. Remove it, "
-                "or set columns: {longitude: x, latitude: y}."
-            )
-        points = np.column_stack(list(columns.values()))
-    else:
-        heights = [columns.pop("z")] if "z" in columns else []
-        local = to_local(np.column_stack(list(columns.values())), request, name_row, notes)
-        points = np.column_stack([local, *heights])
+    weights, origin = columns.pop("weight", None), None
+    heights = [columns.pop("z")] if "z" in columns else []
+    places = np.column_stack(list(columns.values()))
+    if spec.crs is not None:
+        places, origin = to_metres(places, None, request, name_row, notes)
+    elif "x" not in roles:
+        places, origin = project(places, request, name_row, notes)
+    elif spec.geo_origin is not None:
+        raise InputError(
+            f"{request.source}: geo_origin is given, but x and y are lengths. Remove it, or set "
+            "crs to their system, such as EPSG:32632."
+        )
+    points = np.column_stack([places, *heights])
     check_points(points, weights, request.source, name_row)
-    return Draft(points, weights, notes=notes)
+    unit = spec.units or (header and _name_and_unit(header[roles.get("x", 0)])[1])
+    # A run folder's own table must load, whatever it looks like.
+    saved = header and weights is not None and abs(weights.sum() - 1) < 1e-13 and header[0] == "x"
+    if origin is None and not unit:
+        lenient = bool(spec.size or saved)
+        doubts.check_not_degrees(places, bool(header), lenient, request.source, notes)
+    return Draft(points, weights, notes=notes, geo_origin=origin)
 
 
 def _folded(cell: str) -> str:
@@ -194,6 +255,8 @@ def _scale(role: str, heading: str, request: Request, notes: list[str]) -> float
         if unit in ("", "deg", "n", "e"):
             return 1.0
         remedy = "Give decimal degrees, positive to the north and east."
+    elif request.spec.crs is not None and role in ("x", "y"):
+        return 1.0  # the system has its own unit
     elif unit in METRES_IN and stated in (None, unit):
         if unit != "m":
             notes.append(f"converted {role} from {unit} to metres")

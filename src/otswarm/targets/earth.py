@@ -10,6 +10,7 @@ from otswarm.targets.request import Request
 from otswarm.targets.spec import GeoOrigin
 
 MOST_RANGE = 100_000.0  # m; the plane shortens this distance by 4 m
+MOST_SCALED_RANGE = 5_000_000.0  # m, for a shape that `size` scales down
 
 _EQUATORIAL_RADIUS = 6_378_137.0
 _FLATTENING = 1 / 298.257223563
@@ -20,6 +21,13 @@ def to_local(
     degrees: Floats, request: Request, name_row: Callable[[int], str], notes: list[str]
 ) -> Floats:
     """(n, 2) longitude and latitude, with an altitude if (n, 3), to (n, 2) or (n, 3) metres."""
+    return project(degrees, request, name_row, notes)[0]
+
+
+def project(
+    degrees: Floats, request: Request, name_row: Callable[[int], str], notes: list[str]
+) -> tuple[Floats, GeoOrigin]:
+    """As `to_local`, with the origin that was used."""
     for column, name, most in ((1, "latitude", 90), (0, "longitude", 180)):
         good = np.abs(degrees[:, column]) <= most
         if not good.all():
@@ -27,19 +35,26 @@ def to_local(
             raise InputError(
                 f"{request.source}: {name_row(row)}: {name} {degrees[row, column]:.10g} is out of "
                 f"range, -{most} to {most}. Use decimal degrees, and check that latitude and "
-                "longitude are not swapped."
+                "longitude are not swapped. For other coordinates, set crs or units."
             )
     places = _earth_centred(*np.radians(degrees[:, :2]).T)
-    origin = request.spec.geo_origin or _middle(places, notes)
+    spec = request.spec
+    moved = bool(spec.size or spec.origin or spec.center)
+    stated = spec.geo_origin or (None if moved else request.frame)
+    origin = stated or _middle(places, [] if spec.origin or spec.center else notes)
     longitude, latitude = np.radians([origin.longitude, origin.latitude])
     places -= _earth_centred(longitude, latitude)
     ranges = np.linalg.norm(places, axis=1)
-    if ranges.max() > MOST_RANGE:
+    limit = MOST_SCALED_RANGE if spec.size else MOST_RANGE
+    if ranges.max() > limit:
         row = int(ranges.argmax())
+        centre, remedy = "the middle of the data", "Remove stray places, or set size to scale it"
+        if stated:
+            centre = "geo_origin" if spec.geo_origin else "the origin shared with the geofence"
+            remedy = "Check that, and that latitude and longitude are degrees and not swapped"
         raise LimitError(
-            f"{request.source}: {name_row(row)}: {ranges[row] / 1000:,.0f} km from geo_origin is "
-            f"over the limit of {MOST_RANGE / 1000:g} km. Check geo_origin, and that the numbers "
-            "are degrees with latitude and longitude not swapped."
+            f"{request.source}: {name_row(row)}: {ranges[row] / 1000:,.0f} km from {centre} is "
+            f"over the limit of {limit / 1000:,g} km. {remedy}."
         )
     east = np.array([-np.sin(longitude), np.cos(longitude), 0])
     north = np.array([-np.sin(latitude) * east[1], np.sin(latitude) * east[0], np.cos(latitude)])
@@ -52,7 +67,20 @@ def to_local(
             )
         else:
             local.append(degrees[:, 2] - origin.altitude)
-    return np.column_stack(local)
+    return np.column_stack(local), origin
+
+
+def degrees_round(centre: Floats, radius: float, count: int) -> Floats:
+    """(count, 2) longitude and latitude, evenly on a circle of `radius` m round such a centre."""
+    latitude, angles = np.radians(centre[1]), np.arange(count) * 2 * np.pi / count
+    squeeze = 1 - _ECCENTRICITY_SQUARED * np.sin(latitude) ** 2
+    east = _EQUATORIAL_RADIUS / np.sqrt(squeeze) * np.cos(latitude)
+    north = _EQUATORIAL_RADIUS * (1 - _ECCENTRICITY_SQUARED) / squeeze**1.5
+    ring = centre + np.degrees(
+        radius * np.column_stack([np.cos(angles) / east, np.sin(angles) / north])
+    )
+    ring[:, 0] = (ring[:, 0] + 180) % 360 - 180
+    return ring
 
 
 def _earth_centred(longitude: Floats, latitude: Floats) -> Floats:

@@ -1,7 +1,6 @@
 """From a `target:` block or a live message to a finished target."""
 
 from collections.abc import Callable
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,18 +9,14 @@ from otswarm.arrays import Floats
 from otswarm.errors import InputError, LimitError
 from otswarm.files.occupancy import OccupancyMap
 from otswarm.files.picture import MOST_PIXELS
-from otswarm.files.table import MOST_ROWS, MOST_TABLE_BYTES
-from otswarm.files.text import check_file
-from otswarm.targets.arrays import read_array_file
-from otswarm.targets.geojson import read_geojson
+from otswarm.files.table import MOST_ROWS
+from otswarm.targets.formats import read_file
 from otswarm.targets.inline import read_gaussians, read_points
-from otswarm.targets.meshes import read_mesh
 from otswarm.targets.placement import place
-from otswarm.targets.rasters import draft_from_map, read_map_file, read_picture_file, read_words
+from otswarm.targets.rasters import draft_from_map, read_words
 from otswarm.targets.request import Request
 from otswarm.targets.sampling import reduce_points, rows_of
-from otswarm.targets.spec import TargetSpec
-from otswarm.targets.tables import read_table
+from otswarm.targets.spec import GeoOrigin, TargetSpec
 from otswarm.targets.target import (
     DEFAULT_SAMPLES,
     LONG_LIST_SAMPLES,
@@ -33,41 +28,30 @@ from otswarm.targets.target import (
 
 Reader = Callable[[Request], Draft]
 
-_SUFFIXES: dict[Reader, str] = {
-    read_table: ".csv .tsv .txt .dat .xyz",
-    read_picture_file: ".png .jpg .jpeg .pgm .ppm .pbm .pnm .bmp .gif .tif .tiff .webp",
-    read_map_file: ".yaml .yml",
-    read_array_file: ".npy .npz",
-    read_geojson: ".geojson .json",
-    read_mesh: ".stl .obj .ply",
-}
-_EXPORT_AS = {
-    "CSV": ".xlsx .xls .ods .numbers .parquet",
-    "PNG": ".svg .pdf .eps .heic",
-    "GeoJSON": ".kml .kmz .shp .gpx .gpkg",
-    "STL": ".dae .glb .gltf .fbx .step .3mf",
-}
-_SIGNATURES: dict[Reader, tuple[bytes, ...]] = {
-    read_picture_file: (b"\x89PNG", b"\xff\xd8\xff", b"P5\n", b"P2\n"),
-    read_array_file: (b"\x93NUMPY",),
-    read_geojson: (b"{",),
-}
 
-
-def load_target(spec: TargetSpec, seed: int = 0, dimensions: int | None = None) -> Target:
+def load_target(
+    spec: TargetSpec,
+    seed: int = 0,
+    dimensions: int | None = None,
+    *,
+    frame: GeoOrigin | None = None,
+) -> Target:
     """Reads, samples and places a target. The same spec and seed give the same target.
 
-    `dimensions` is the fleet's, if known. It only settles whether the third of three unnamed
-    columns is a weight (2) or z (3).
+    `dimensions` is the fleet's, if known. It settles whether the third of three unnamed columns
+    is a weight (2) or z (3), and whether waypoints keep their heights. `frame` is the map frame's
+    origin on Earth, for a geographic source whose spec has no `geo_origin`.
     """
-    request = Request(spec, seed, dimensions)
+    request = Request(spec, seed, dimensions, frame)
     if spec.file is not None:
-        draft = _reader_for(spec.file)(request)
+        draft = read_file(request)
     elif spec.gaussians is not None:
         draft = read_gaussians(request)
     else:
         draft = read_words(request) if spec.points is None else read_points(request)
     points, notes = place(draft, request)
+    if frame and draft.geo_origin and (spec.size or spec.origin or spec.center or spec.yaw):
+        notes.append("size, origin, center and yaw move it, and leave the geofence where it is")
     check_points(points, None, request.source, lambda _: "once placed")
     return _finish(points, draft.weights, spec.samples, seed, draft.notes + notes, draft.colours)
 
@@ -119,21 +103,6 @@ def target_from_points(
 def _check_samples(samples: int | None, source: str) -> None:
     if samples is not None and not 1 <= samples <= MOST_SAMPLES:
         raise InputError(f"{source}: samples is {samples}. Use 1 to {MOST_SAMPLES:,}.")
-
-
-def _reader_for(path: Path) -> Reader:
-    suffix = path.suffix.lower()
-    for reader, suffixes in _SUFFIXES.items():
-        if suffix in suffixes.split():
-            return reader
-    check_file(path, MOST_TABLE_BYTES)
-    for kind, suffixes in _EXPORT_AS.items():
-        if suffix in suffixes.split():
-            raise InputError(f"{path}: {suffix} files are not read. Export it as {kind}.")
-    with path.open("rb") as stream:
-        head = stream.read(8)
-    known = (reader for reader, starts in _SIGNATURES.items() if head.startswith(starts))
-    return next(known, read_table)
 
 
 def _finish(

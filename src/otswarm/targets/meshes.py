@@ -13,6 +13,7 @@ import numpy as np
 from otswarm.arrays import Floats, Ints
 from otswarm.errors import InputError, LimitError
 from otswarm.files.text import check_file, excerpt, read_text
+from otswarm.targets.gltf import checked_gltf
 from otswarm.targets.request import Request
 from otswarm.targets.sampling import sample_triangles, triangle_areas
 from otswarm.targets.target import Draft, check_points
@@ -20,12 +21,18 @@ from otswarm.targets.target import Draft, check_points
 MOST_MESH_BYTES = 51_000_000  # holds a binary STL of a million triangles
 MOST_TEXT_MESH_BYTES = 20_000_000
 MOST_TRIANGLES = 1_000_000
+_GLTF = ("glb", "gltf")
 
 
 def read_mesh(request: Request) -> Draft:
     request.allow("a mesh", "units")
     path, kind = request.path, request.path.suffix.lower()[1:]
-    vertices, faces = _read_obj(path) if kind == "obj" else _read_with_trimesh(path, kind)
+    vertices, faces, colours = (
+        (*_read_obj(path), None) if kind == "obj" else _read_with_trimesh(path, kind)
+    )
+    # glTF is y-up by definition. `upright` makes this same turn later.
+    if kind in _GLTF and not request.spec.upright:
+        vertices = vertices[:, [0, 2, 1]] * (1, -1, 1) + 0.0
     if len(faces) > MOST_TRIANGLES:
         raise LimitError(f"{path}: over the limit of {MOST_TRIANGLES:,} triangles. Simplify it.")
     if not len(vertices) or (len(faces) and not 0 <= faces.min() <= faces.max() < len(vertices)):
@@ -38,9 +45,11 @@ def read_mesh(request: Request) -> Draft:
         if not areas.any():
             raise InputError(f"{path}: the faces have no area. Export the mesh again.")
         draft = Draft(sample_triangles(corners, areas, request.samples, request.seed))
+        draft.sampled = True
         vertices = corners.reshape(-1, 3)
     else:
         draft = Draft(vertices, notes=["the file has no faces, so its vertices are the points"])
+        draft.colours = colours
     draft.box = np.array([vertices.min(axis=0), vertices.max(axis=0)])
     if request.spec.size is None and request.spec.units is None:
         sides = " x ".join(f"{side:.4g}" for side in draft.box[1] - draft.box[0])
@@ -74,7 +83,7 @@ def _read_obj(path: Path) -> tuple[Floats, Ints]:
     return np.array(vertices).reshape(-1, 3), np.array(faces).reshape(-1, 3)
 
 
-def _read_with_trimesh(path: Path, kind: str) -> tuple[Floats, Ints]:
+def _read_with_trimesh(path: Path, kind: str) -> tuple[Floats, Ints, Floats | None]:
     data = io.BytesIO(_content(path, kind))
     import trimesh
 
@@ -85,19 +94,35 @@ def _read_with_trimesh(path: Path, kind: str) -> tuple[Floats, Ints]:
             # From memory and without materials, so that no other file is opened.
             mesh: Any = trimesh.load(data, kind, process=False, skip_materials=True)
         if isinstance(mesh, trimesh.Scene):
-            mesh = trimesh.util.concatenate(list(mesh.geometry.values()))
+            return *_joined(mesh), None
         faces = np.array(getattr(mesh, "faces", ()), int).reshape(-1, 3)
-        return np.array(mesh.vertices, float).reshape(-1, 3), faces
+        rgba = np.asarray(getattr(mesh, "colors", ()))
+        colours = rgba[:, :3] / 255 if rgba.shape == (len(mesh.vertices), 4) else None
+        return np.array(mesh.vertices, float).reshape(-1, 3), faces, colours
     except Exception as error:  # trimesh's parsers raise many kinds on a damaged file.
         raise InputError(
             f"{path}: the mesh is cut short or damaged ({str(error)[:80]}). Export it again."
         ) from None
 
 
+def _joined(scene: Any) -> tuple[Floats, Ints]:
+    """Every object of a scene, where it stands."""
+    vertices, faces, count = [np.empty((0, 3))], [np.empty((0, 3), int)], 0
+    for node in scene.graph.nodes_geometry:
+        matrix, name = scene.graph[node]
+        shape = scene.geometry[name]
+        vertices.append(np.asarray(shape.vertices) @ matrix[:3, :3].T + matrix[:3, 3])
+        faces.append(np.array(getattr(shape, "faces", ()), int).reshape(-1, 3) + count)
+        count += len(shape.vertices)
+    return np.concatenate(vertices), np.concatenate(faces)
+
+
 def _content(path: Path, kind: str) -> bytes:
     """Binary meshes as they are, and text meshes as UTF-8."""
     check_file(path, MOST_MESH_BYTES)
     data = path.read_bytes()
+    if kind in _GLTF:
+        return checked_gltf(path, data, MOST_TRIANGLES)
     if kind == "stl" and len(data) == 84 + 50 * int.from_bytes(data[80:84], "little"):
         return data
     if kind == "ply" and b"format binary" in data[:200]:

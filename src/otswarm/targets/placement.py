@@ -29,6 +29,8 @@ def place(draft: Draft, request: Request) -> tuple[Floats, list[str]]:
         notes.append("put the lower-left corner at x = 0, y = 0; set origin or center to move it")
     if size is not None:
         points = _scaled(points, size, request.source)
+        if draft.geo_origin is not None and spec.geo_origin is None:
+            points[:, :2] -= points[:2, :2].mean(axis=0)  # its middle stays at x = 0, y = 0
     if spec.upright:
         if points.shape[1] == 2 and height is None and len(anchor or ()) < 3:
             height = DEFAULT_CLEARANCE

@@ -3,6 +3,7 @@
 import io
 import re
 import unicodedata
+from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -11,6 +12,7 @@ import numpy as np
 from otswarm.errors import InputError, LimitError
 from otswarm.files.occupancy import OccupancyMap, read_map
 from otswarm.files.picture import MOST_PIXELS, Picture, read_picture
+from otswarm.files.svg import read_svg
 from otswarm.files.text import check_file, excerpt
 from otswarm.targets.request import Request
 from otswarm.targets.sampling import sample_grid
@@ -18,6 +20,7 @@ from otswarm.targets.target import Draft
 
 JPEG_THRESHOLD = 0.05  # compression leaves specks about this dark on a white ground
 _GREY_WITHIN = 8  # of 255, between a colour's channels
+_WHITE_FROM = 240  # of 255
 _FONT_PIXELS = 128
 _MOST_FONT_BYTES = 50_000_000
 
@@ -27,7 +30,8 @@ def draft_from_pixels(
 ) -> Draft:
     """`density` is (H, W) with row 0 at the top, as pictures are stored; `rgb` is (H, W, 3)."""
     points = sample_grid(density[::-1], request.samples, request.seed)
-    draft = Draft(points, box=np.array([(0, 0), density.shape[::-1]], float), in_metres=False)
+    box = np.array([(0, 0), density.shape[::-1]], float)
+    draft = Draft(points, box=box, in_metres=False, sampled=True)
     if rgb is not None:
         colours = rgb[::-1][points[:, 1].astype(int), points[:, 0].astype(int)]
         # Black ink says where the robots go, not that their lights are off.
@@ -37,8 +41,35 @@ def draft_from_pixels(
 
 def read_picture_file(request: Request) -> Draft:
     request.allow("a picture", "demand", "threshold")
+    return _draft_from_picture(read_picture(request.path, in_colour=True), request, [])
+
+
+def read_drawing(request: Request) -> Draft:
+    """An SVG file. All its paint but white is the same demand, whatever the colour."""
+    request.allow("a drawing", "demand", "threshold")
+    picture, notes = read_svg(request.path, _default_font())
+    assert picture.rgb is not None
+    painted = _rim_of(_ink(picture, "dark", 0.02) > 0).mean()
+    if request.spec.demand is None and painted <= 0.75:
+        white = picture.rgb.min(axis=2) >= _WHITE_FROM
+        picture = replace(picture, grey=white * np.uint8(255))
+    return _draft_from_picture(picture, request, notes)
+
+
+def _rim_of(cells: np.ndarray) -> np.ndarray:
+    return np.concatenate([cells[0], cells[-1], cells[:, 0], cells[:, -1]])
+
+
+def _white_share(picture: Picture) -> float:
+    """How much of what is not clear is white."""
+    assert picture.alpha is not None
+    solid = picture.alpha > 127
+    white = np.count_nonzero(solid & (picture.grey >= picture.white / 255 * _WHITE_FROM))
+    return int(white) / max(int(solid.sum()), 1)
+
+
+def _draft_from_picture(picture: Picture, request: Request, notes: list[str]) -> Draft:
     demand = request.demand("a picture", "dark", "light", "opaque")
-    picture, notes = read_picture(request.path, in_colour=True), []
     threshold = request.spec.threshold
     if threshold is None and picture.lossy:
         threshold = JPEG_THRESHOLD
@@ -48,7 +79,12 @@ def read_picture_file(request: Request) -> Draft:
         if picture.alpha is not None and not ink.any():
             ink = _ink(picture, "opaque", threshold)
             notes.append("the picture is white on a clear ground, so its opaque part is the demand")
-        elif np.concatenate([ink[0], ink[-1], ink[:, 0], ink[:, -1]]).mean() > 0.75:
+        elif picture.alpha is not None and (white := _white_share(picture)) > 0.1:
+            notes.append(
+                f"{white:.0%} of what is drawn on the clear ground is white, and draws no robots; "
+                "set demand: opaque to use all of it"
+            )
+        elif _rim_of(ink).mean() > 0.75:
             notes.append("the dark background draws robots; set demand: light for the opposite")
     if not ink.any():
         blank = {"dark": "white or clear", "light": "black or clear", "opaque": "clear"}[demand]
@@ -62,6 +98,8 @@ def read_picture_file(request: Request) -> Draft:
     beside = request.path.with_suffix(".yaml")
     if request.path.suffix.lower() == ".pgm" and beside.is_file():
         notes.append(f"read as a plain picture; if it is a Nav2 map, give {beside.name} instead")
+    if any(request.path.with_suffix(world).is_file() for world in (".pgw", ".jgw", ".wld")):
+        notes.append("ignored the world file beside it; export it as GeoTIFF to keep its place")
     draft = draft_from_pixels(ink, request, picture.rgb)
     draft.notes += notes
     return draft
@@ -162,4 +200,4 @@ def draft_from_map(
     rows, columns = density.shape
     corners = occupancy.to_world([(0, 0), (columns, 0), (0, rows), (columns, rows)])
     box = np.array([corners.min(axis=0), corners.max(axis=0)])
-    return Draft(occupancy.to_world(sample_grid(density, samples, seed)), box=box)
+    return Draft(occupancy.to_world(sample_grid(density, samples, seed)), box=box, sampled=True)

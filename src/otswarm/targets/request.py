@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from otswarm.errors import InputError
-from otswarm.targets.spec import METRES_IN, TargetSpec
+from otswarm.targets.spec import METRES_IN, GeoOrigin, TargetSpec
 from otswarm.targets.target import DEFAULT_SAMPLES
 
 _FORMAT_KEYS = (
@@ -16,6 +16,9 @@ _FORMAT_KEYS = (
     "decimal",
     "units",
     "geo_origin",
+    "crs",
+    "layer",
+    "band",
 )
 
 
@@ -24,6 +27,7 @@ class Request:
     spec: TargetSpec
     seed: int
     dimensions: int | None  # of the fleet, where known
+    frame: GeoOrigin | None = None  # the scenario's, for a source that states none
 
     @property
     def path(self) -> Path:

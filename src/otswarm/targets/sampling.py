@@ -67,6 +67,16 @@ def sample_triangles(corners: Floats, masses: Floats, count: int, seed: int) -> 
     return sample_density(transform, 2, count, seed)
 
 
+def sample_segments(ends: Floats, masses: Floats, count: int, seed: int) -> Floats:
+    """(count, d) from (S, 2, d) segments, each uniform and with its share of `masses`."""
+
+    def transform(unit: Floats) -> Floats:
+        index, along = choose(masses, unit[:, 0])
+        return ends[index, 0] + along[:, None] * (ends[index, 1] - ends[index, 0])
+
+    return sample_density(transform, 1, count, seed)
+
+
 def triangle_areas(corners: Floats) -> Floats:
     """(T,) from (T, 3, d)."""
     sides = np.zeros((2, len(corners), 3))

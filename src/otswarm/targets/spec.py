@@ -4,12 +4,13 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
 
 import numpy as np
-from pydantic import Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from otswarm.arrays import Floats
 from otswarm.files.paths import locate
 from otswarm.files.schema import Section
 from otswarm.targets.target import MOST_METRES, MOST_SAMPLES
+from otswarm.targets.target import GeoOrigin as GeoOrigin
 
 Coordinate = Annotated[float, Field(ge=-MOST_METRES, le=MOST_METRES)]
 Length = Annotated[float, Field(gt=0, le=1e6)]
@@ -17,6 +18,8 @@ Weight = Annotated[float, Field(ge=0)]
 Point = Annotated[list[Coordinate], Field(min_length=2, max_length=3)]
 Lengths = Annotated[list[Length], Field(min_length=2, max_length=3)]
 Column = Annotated[int, Field(ge=1)] | str
+Units = Literal["m", "cm", "mm", "km", "ft", "in"]
+Crs = Annotated[str, BeforeValidator(lambda crs: f"EPSG:{crs}" if type(crs) is int else crs)]
 
 METRES_IN = {"m": 1.0, "cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": 0.3048, "in": 0.0254}
 _SOURCES = ("file", "gaussians", "points", "text")
@@ -74,14 +77,6 @@ class Columns(Section):
     weight: Column | None = None
 
 
-class GeoOrigin(Section):
-    """The place on Earth (WGS 84) of the map frame's origin; x is east and y is north."""
-
-    latitude: Annotated[float, Field(ge=-90, le=90)]
-    longitude: Annotated[float, Field(ge=-180, le=180)]
-    altitude: Coordinate | None = None
-
-
 class TargetSpec(Section):
     """One source, how to read it and where to put it. docs/targets.md describes each key."""
 
@@ -106,7 +101,10 @@ class TargetSpec(Section):
     threshold: Annotated[float, Field(ge=0, lt=1)] | None = None
     columns: Columns | None = None
     decimal: Literal[".", ","] | None = None
-    units: Literal["m", "cm", "mm", "km", "ft", "in"] | None = None
+    units: Units | None = None
+    crs: Crs | None = None
+    layer: str | None = None
+    band: Annotated[int, Field(ge=1)] | None = None
     geo_origin: GeoOrigin | None = None
 
     @field_validator("text", mode="before")

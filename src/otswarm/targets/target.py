@@ -2,16 +2,27 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Annotated
 
 import numpy as np
+from pydantic import Field
 
 from otswarm.arrays import Floats
 from otswarm.errors import InputError
+from otswarm.files.schema import Section
 
 DEFAULT_SAMPLES = 2_000
 MOST_SAMPLES = 200_000
 LONG_LIST_SAMPLES = 20_000  # what a list of over MOST_SAMPLES points is reduced to by default
 MOST_METRES = 1e9
+
+
+class GeoOrigin(Section):
+    """The place on Earth (WGS 84) of the map frame's origin; x is east and y is north."""
+
+    latitude: Annotated[float, Field(ge=-90, le=90)]
+    longitude: Annotated[float, Field(ge=-180, le=180)]
+    altitude: Annotated[float, Field(ge=-MOST_METRES, le=MOST_METRES)] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +49,9 @@ class Draft:
     in_metres: bool = True  # False for pixels, which have no size until they are given one
     notes: list[str] = field(default_factory=list)
     colours: Floats | None = None  # (N, 3) sRGB from 0 to 1
+    geo_origin: GeoOrigin | None = None  # where x = 0, y = 0 is, for a source on Earth
+    sampled: bool = False  # the points stand for a density, and there could be more of them
+    one_each: bool = False  # a formation, which has a point for each robot
 
 
 def check_points(

@@ -1,0 +1,1 @@
+"""Geographic files: their shapes or cells, and the coordinate systems that place them."""

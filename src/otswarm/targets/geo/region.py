@@ -1,0 +1,134 @@
+"""A layer's polygons as a fence: one outline to stay inside, and zones to stay out of."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from otswarm.arrays import Floats
+from otswarm.errors import InputError, LimitError
+from otswarm.targets.geo.layer import Kind, Layer, Part
+from otswarm.targets.polygons import valid_polygon
+from otswarm.targets.request import Request
+from otswarm.targets.spec import GeoOrigin
+
+MOST_FENCE_CORNERS = 10_000  # of one polygon
+MOST_ZONES = 1_000
+
+_KEEP_OUT = re.compile(r"(?i)exclu(sion|de)|no[ _-]?(fly|go)(?![a-z])|keep[ _-]?out|obstacle|nfz")
+_LABELS = ("name", "title", "type", "kind", "role", "zone", "fence")
+
+
+@dataclass(frozen=True)
+class Region:
+    """Polygons are (k, 2) m in the map frame, and do not repeat their first corner."""
+
+    outline: Floats | None  # None if the file has only exclusion zones
+    exclusions: list[Floats]
+    geo_origin: GeoOrigin | None  # None if the file is not on Earth
+    notes: list[str]
+
+
+def region_from_layer(layer: Layer, request: Request) -> Region:
+    layer.parts = _fence_parts(layer)
+    if len(layer.parts) > MOST_ZONES:
+        raise LimitError(f"{layer.path}: over the limit of {MOST_ZONES:,} polygons. Remove some.")
+    origin = layer.project(request, with_heights=False)
+    inside, zones = _inside_and_zones(layer)
+    if inside is not None and inside.geom_type != "Polygon":
+        raise InputError(
+            f"{layer.path}: the fence is {len(inside.geoms)} separate areas, and robots cannot "
+            "cross between them. Keep one, or join them with a corridor."
+        )
+    rings = [zone.exterior for zone in zones]
+    if inside is not None:
+        rings = [inside.exterior, *inside.interiors, *rings]
+    polygons = [np.array(ring.coords)[:-1] for ring in rings]
+    if max(map(len, polygons)) > MOST_FENCE_CORNERS or len(polygons) > MOST_ZONES:
+        raise LimitError(
+            f"{layer.path}: over the limit of {MOST_ZONES:,} polygons of "
+            f"{MOST_FENCE_CORNERS:,} corners. Simplify it."
+        )
+    return Region(None if inside is None else polygons.pop(0), polygons, origin, layer.notes)
+
+
+def fenced_area(layer: Layer) -> list[Part]:
+    """What a projected layer's fence leaves open, as polygons."""
+    import shapely
+
+    inside, zones = _inside_and_zones(layer)
+    if inside is None or (area := inside.difference(shapely.union_all(zones))).is_empty:
+        raise InputError(f"{layer.path}: the target is empty: the file only has zones to avoid.")
+    return [
+        Part(0, Kind.POLYGON, [np.array(ring.coords) for ring in (each.exterior, *each.interiors)])
+        for each in shapely.get_parts(area)
+    ]
+
+
+def _fence_parts(layer: Layer) -> list[Part]:
+    if stated := [part for part in layer.parts if part.role != "shape"]:
+        return stated
+    parts = [part for part in layer.parts if part.kind == Kind.POLYGON]
+    lines = [part for part in layer.parts if part.kind == Kind.LINE]
+    # Drawing tools and GPS loggers have people trace a boundary as a line.
+    traced = [
+        line
+        for line in lines
+        if (len(lines) == 1 and not parts)
+        or (len(line.rings[0]) > 3 and (line.rings[0][0, :2] == line.rings[0][-1, :2]).all())
+    ]
+    if traced and not parts:
+        parts = traced
+        layer.notes.append("took the area that the line goes round as the fence")
+    if not parts:
+        raise InputError(f"{layer.path}: there is no polygon to use as a fence. Draw one.")
+    if others := len(layer.parts) - len(parts):
+        layer.notes.append(f"ignored {others} points and lines, which bound nothing")
+    for part in parts:
+        if _says_keep_out(layer.properties[part.feature]):
+            part.role = "exclusion"
+    return parts
+
+
+def _says_keep_out(properties: dict[str, Any]) -> bool:
+    for key, value in properties.items():
+        word, flag = key.strip().casefold(), str(value).casefold()
+        if word == "inclusion" and flag in ("false", "0", "0.0", "no"):
+            return True
+        if _KEEP_OUT.search(word) and flag in ("true", "1", "1.0", "yes"):
+            return True
+        if word in _LABELS and _KEEP_OUT.search(flag):
+            return True
+    return False
+
+
+def _inside_and_zones(layer: Layer) -> tuple[Any, list[Any]]:
+    """Shapely's polygons: where robots may be, or None, and the zones cut out of that."""
+    import shapely
+
+    shapes: dict[str, list[Any]] = {"shape": [], "inclusion": [], "exclusion": []}
+    for part in layer.parts:
+        where = f"{layer.path}: {layer.names[part.feature]}"
+        shapes[part.role].extend(shapely.get_parts(valid_polygon(part.rings, where)))
+    zones, plain = shapes["exclusion"], shapes["shape"]
+    if stated := shapes["inclusion"]:
+        # The cautious reading, and ArduPilot's default: a vehicle stays inside all of them.
+        inside = shapely.intersection_all(stated)
+        if not inside.area:
+            raise InputError(
+                f"{layer.path}: robots must be inside all {len(stated)} inclusion fences, and "
+                "they do not overlap. Keep one of them."
+            )
+        if len(stated) > 1:
+            layer.notes.append(f"robots stay where all {len(stated)} inclusion fences overlap")
+        return inside, zones
+    if not plain:
+        return None, zones
+    # A polygon inside another adds nothing to it, so it can only be meant as a place to avoid.
+    inner, outer = shapely.STRtree(plain).query(plain, "within")
+    nested = set(inner[shapely.area(plain)[inner] < 0.999 * shapely.area(plain)[outer]].tolist())
+    if nested:
+        layer.notes.append(f"took {len(nested)} polygons inside another as exclusion zones")
+    kept = [shape for index, shape in enumerate(plain) if index not in nested]
+    return shapely.union_all(kept), zones + [plain[index] for index in sorted(nested)]

@@ -1,0 +1,133 @@
+"""A scenario's `geofence.file`."""
+
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import shapely
+from hypothesis import given
+from hypothesis import strategies as st
+
+from otswarm.errors import InputError
+from otswarm.safety.workspace import Workspace
+from otswarm.scenario import load_mission
+from support.earth import ORIGIN, degrees, rectangle, within, write_geojson, write_plan
+
+FIELD, POND = rectangle(0, 0, 30, 20), rectangle(5, 5, 10, 15)
+
+
+def polygon(metres, **properties):
+    return "Polygon", [degrees(metres)], properties
+
+
+def mission_of(folder, geofence, **target):
+    scenario = {
+        "target": target or {"points": [[0, 0]]},
+        "geofence": geofence,
+        "robots": {"count": 3},
+    }
+    (folder / "a.yaml").write_text(json.dumps(scenario))
+    return load_mission(folder / "a.yaml")
+
+
+@pytest.mark.parametrize("stated", ["nowhere", "target", "fence"])
+def test_the_fence_and_the_target_share_one_frame(tmp_path, stated):
+    write_plan(tmp_path / "fence.plan", polygons=[(FIELD[:4], True), (POND[:4], False)])
+    write_geojson(tmp_path / "a.geojson", polygon(rectangle(0, 0, 15, 20)))
+    origin = {"geo_origin": ORIGIN}
+    fence = {"file": "fence.plan", **(origin if stated == "fence" else {})}
+    mission = mission_of(
+        tmp_path, fence, file="a.geojson", **(origin if stated == "target" else {})
+    )
+    corner = mission.validate().workspace.fence.min(axis=0)
+    np.testing.assert_allclose(corner, (-15, -10) if stated == "nowhere" else (0, 0), atol=0.02)
+    points = mission.targets[0].points - corner
+    assert within(points, 0, 0, 15, 20).all()
+    assert not within(points, 5, 5, 10, 15).any()
+    assert len(points) == pytest.approx(2000 * 5 / 6, rel=0.03)
+
+
+def test_a_controller_needs_neither_the_files_nor_a_reader(tmp_path):
+    write_geojson(tmp_path / "a.geojson", polygon(FIELD), polygon(POND))
+    mission = mission_of(tmp_path, {"file": "a.geojson"}, file="a.geojson")
+    (tmp_path / "frozen").mkdir()
+    frozen = mission.frozen_in(tmp_path / "frozen").path
+    assert np.array_equal(load_mission(frozen).targets[0].points, mission.targets[0].points)
+    (tmp_path / "a.geojson").unlink()
+    program = (
+        "import sys; from otswarm.scenario import load_mission; m = load_mission(sys.argv[1]);"
+        "print(len(m.robots), m.workspace.grid.free.sum(), {'pyproj', 'rasterio'} & {*sys.modules})"
+    )
+    printed = subprocess.check_output([sys.executable, "-c", program, frozen], text=True)
+    assert printed.split() == ["3", str(mission.workspace.grid.free.sum()), "set()"]
+
+
+def test_a_small_fence_in_a_large_target_still_gets_its_samples(tmp_path):
+    write_geojson(tmp_path / "fence.json", polygon(FIELD))
+    write_geojson(tmp_path / "a.json", polygon(rectangle(-50, -50, 50, 50)))
+    mission = mission_of(tmp_path, {"file": "fence.json"}, file="a.json", samples=1000)
+    assert 800 < len(mission.targets[0].points) < 1250
+
+
+@pytest.mark.parametrize(
+    ("shapes", "open_area"),
+    [
+        ([polygon(FIELD), polygon(POND)], 550),
+        ([polygon(FIELD), polygon(rectangle(20, 0, 40, 20))], 800),
+        ([polygon(FIELD), polygon(rectangle(20, 0, 40, 20), name="No-fly zone")], 400),
+        ([polygon(FIELD), polygon(rectangle(20, 0, 40, 20), inclusion=False)], 400),
+        ([("LineString", degrees(FIELD[:4]), {})], 600),
+    ],
+)
+def test_polygons_add_up_unless_they_are_nested_or_marked(tmp_path, shapes, open_area):
+    write_geojson(tmp_path / "a.json", *shapes)
+    grid = mission_of(tmp_path, {"file": "a.json"}).workspace.grid
+    assert 0.97 * open_area < grid.free.sum() * grid.resolution**2 <= open_area
+
+
+@pytest.mark.parametrize(("header", "corners"), [("x,y", FIELD), ("lon,lat", degrees(FIELD))])
+def test_a_table_of_corners_is_a_fence(tmp_path, header, corners):
+    (tmp_path / "a.csv").write_text("\n".join([header, *(f"{x},{y}" for x, y in corners)]))
+    fence = mission_of(tmp_path, {"file": "a.csv"}).workspace.fence
+    np.testing.assert_allclose(np.ptp(fence, axis=0), (30, 20), atol=0.01)
+
+
+@pytest.mark.parametrize(
+    ("polygons", "keys", "message"),
+    [
+        ([], {}, "no polygon"),
+        ([(POND, False)], {}, "nothing bounds the space"),
+        ([(POND, True), (rectangle(20, 0, 30, 9), True)], {}, "do not overlap"),
+        ([(FIELD, True)], {"box": [[0, 0], [1, 1]]}, "both the file and box"),
+        (
+            [(FIELD, True)],
+            {"geo_origin": {"latitude": 45.001, "longitude": 7}},
+            "different geo_origins",
+        ),
+    ],
+)
+def test_a_fence_that_makes_no_sense_is_refused(tmp_path, polygons, keys, message):
+    write_plan(tmp_path / "a.plan", polygons=polygons)
+    with pytest.raises(InputError, match=f"a.yaml: geofence: .*{message}"):
+        mission_of(
+            tmp_path, {"file": "a.plan", **keys}, file="a.plan", geo_origin=ORIGIN
+        ).validate()
+
+
+@given(x=st.floats(-1, 4), y=st.floats(-1, 4), side=st.floats(1e-3, 1))
+def test_no_free_cell_reaches_into_a_zone_however_small(x, y, side):
+    zone = np.array([(x, y), (x + side, y + side / 3), (x, y + side)])
+    workspace = Workspace(fence=np.array(rectangle(0, 0, 3, 3)[:4], float), exclusions=[zone])
+    centres, half = workspace.centres_of(workspace.grid.free), workspace.grid.resolution / 2
+    cells = shapely.box(*(centres - half).T, *(centres + half).T)
+    assert not shapely.intersects(cells, shapely.Polygon(zone)).any()
+    assert len(cells) > 2_500
+
+
+def test_a_pole_is_kept_clear_of_within_a_fence_of_a_kilometre():
+    pole = np.array(rectangle(500, 500, 500.2, 500.2)[:4])
+    workspace = Workspace(fence=np.array(rectangle(0, 0, 1000, 1000)[:4], float), exclusions=[pole])
+    assert not workspace.is_free((500.1, 500.1, 0))
+    assert 7 < workspace.clearance(np.array([[510.0, 500.0]]))[0] <= 9.8
