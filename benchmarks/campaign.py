@@ -115,15 +115,15 @@ def _force_crossing(simulation: Simulation) -> None:
     simulation.send_goals = send_opposite
 
 
-def least_distance(frames: Floats) -> float:
+def least_distance(frames: Floats, within: float = 1.0) -> float:
     """Between two centres over (T, M, 3) positions, also between the steps."""
     least = math.inf
     for before, after in pairwise(frames):
-        first, second = cKDTree(before).query_pairs(1.0, output_type="ndarray").T
+        first, second = cKDTree(before).query_pairs(within, output_type="ndarray").T
         start = before[first] - before[second]
         move = after[first] - after[second] - start
         when = np.clip(-(start * move).sum(1) / np.maximum((move**2).sum(1), 1e-18), 0, 1)
-        least = min(least, np.linalg.norm(start + when[:, None] * move, axis=1).min(initial=1.0))
+        least = min(least, np.linalg.norm(start + when[:, None] * move, axis=1).min(initial=within))
     return float(least)
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import casadi
@@ -12,7 +13,7 @@ from otswarm.errors import InputError
 
 Reference = Callable[[Floats, Floats], tuple[Sequence[float], Sequence[float]]]
 
-_REVERSE_WITHIN = 0.25  # m; farther than this, a robot turns round instead of backing up
+REVERSE_WITHIN = 0.25  # m; farther than this, a robot turns round instead of backing up
 
 
 @dataclass(frozen=True)
@@ -51,22 +52,24 @@ class ControlAffineModel:
         return casadi.Function("derivative", [x, u], [drift + steering @ u])
 
 
-def unicycle(max_speed: float, max_turn_rate: float) -> ControlAffineModel:
+def unicycle(max_speed: float, max_turn_rate: float, reverses: bool = True) -> ControlAffineModel:
     """State: x, y, yaw. Input: forward speed in m/s and turn rate in rad/s."""
     return ControlAffineModel(
         name="unicycle",
         states=3,
         f=lambda x: casadi.SX.zeros(3),
         g=lambda x: casadi.blockcat([[casadi.cos(x[2]), 0], [casadi.sin(x[2]), 0], [0, 1]]),
-        lower=(-max_speed, -max_turn_rate),
+        lower=(-max_speed if reverses else 0.0, -max_turn_rate),
         upper=(max_speed, max_turn_rate),
-        reference=_face_goal,
+        reference=partial(_face_goal, REVERSE_WITHIN if reverses else 0.0),
     )
 
 
-def _face_goal(state: Floats, goal: Floats) -> tuple[Sequence[float], Sequence[float]]:
+def _face_goal(
+    backs_within: float, state: Floats, goal: Floats
+) -> tuple[Sequence[float], Sequence[float]]:
     # Distance alone has no slope for a goal directly to the side; the heading term has.
     east, north = goal[0] - state[0], goal[1] - state[1]
-    whole_turn = math.pi if math.hypot(east, north) < _REVERSE_WITHIN else math.tau
+    whole_turn = math.pi if math.hypot(east, north) < backs_within else math.tau
     turn = math.remainder(math.atan2(north, east) - state[2], whole_turn)
     return [state[2] + turn], [0.5]

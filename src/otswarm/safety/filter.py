@@ -66,7 +66,7 @@ def neighbour_limits(
         dx, dy, dz = other.x - x, other.y - y, other.z - z
         distance = math.sqrt(dx * dx + dy * dy + squash * dz * dz)
         if distance < 1e-9:
-            return _standstill()
+            return standstill()
         dz *= squash  # the gradient of the squashed distance
         length = math.sqrt(dx * dx + dy * dy + dz * dz)
         nx, ny, nz = dx / length, dy / length, dz / length
@@ -105,7 +105,7 @@ def _without_retreat(spaces: Sequence[HalfSpace]) -> list[HalfSpace]:
     return [(nx, ny, nz, max(limit, 0.0)) for nx, ny, nz, limit in spaces]
 
 
-def _standstill() -> list[HalfSpace]:
+def standstill() -> list[HalfSpace]:
     return [
         space
         for sign in (1.0, -1.0)

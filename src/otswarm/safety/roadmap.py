@@ -27,7 +27,9 @@ class Roadmap:
     A room is a connected set of nodes.
     """
 
-    def __init__(self, workspace: Workspace, clearance: float) -> None:
+    def __init__(
+        self, workspace: Workspace, clearance: float, most_nodes: int = _MOST_NODES
+    ) -> None:
         self.workspace = workspace
         self.clearance = clearance
         self._passable = workspace.clearance_field >= clearance
@@ -39,15 +41,15 @@ class Roadmap:
         resolution = workspace.grid.resolution
         tile = max(
             round(_NODE_SPACING / resolution),
-            math.ceil(math.sqrt(self._passable.sum() / _MOST_NODES)),
+            math.ceil(math.sqrt(self._passable.sum() / most_nodes)),
         )
         self.spacing = tile * resolution
         labels = _label_within_tiles(self._passable, tile)
         # A row of tiles at a time, so that a controller stays small.
         tops = range(0, len(labels), tile)
         self.nodes = np.concatenate([self._place_nodes(labels, tile, top) for top in tops])
-        self._graph = _join_touching(labels, self.nodes)
-        self._room_of_node = connected_components(self._graph, directed=False)[1]
+        self.graph = _join_touching(labels, self.nodes)
+        self._room_of_node = connected_components(self.graph, directed=False)[1]
         nearest = ndimage.distance_transform_edt(
             ~self._passable, return_distances=False, return_indices=True
         )
@@ -63,6 +65,12 @@ class Roadmap:
     def rooms_of(self, points: Floats) -> Ints:
         """(n,): equal numbers mark points between which there is a route."""
         return self._room_of_node[self.nodes_of(points)]
+
+    @property
+    def axes(self) -> Floats:
+        """(2, 2): the directions of the grid's columns and rows in the map frame, as columns."""
+        cos, sin = math.cos(self.workspace.grid.origin[2]), math.sin(self.workspace.grid.origin[2])
+        return np.array([[cos, -sin], [sin, cos]])
 
     @property
     def largest_room(self) -> int:
@@ -95,12 +103,12 @@ class Roadmap:
 
     def towards(self, goal: Floats) -> tuple[Floats, Ints]:
         """For each node, the length of its route to a (d,) goal and the next node on it."""
-        return dijkstra(self._graph, indices=self.nodes_of(goal[None])[0], return_predecessors=True)
+        return dijkstra(self.graph, indices=self.nodes_of(goal[None])[0], return_predecessors=True)
 
     def detours(self, starts: Floats, goals: Floats) -> Floats:
         """(m, n): the metres that walls add to each trip; infinite where there is no route."""
         start_nodes, goal_nodes = self.nodes_of(starts), self.nodes_of(goals)
-        routes = np.array([dijkstra(self._graph, indices=node)[goal_nodes] for node in start_nodes])
+        routes = np.array([dijkstra(self.graph, indices=node)[goal_nodes] for node in start_nodes])
         straight = cdist(self.nodes[start_nodes], self.nodes[goal_nodes])
         return np.maximum(routes - _GRID_STRETCH * straight - self.spacing, 0.0)
 

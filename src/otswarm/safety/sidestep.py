@@ -25,6 +25,10 @@ class Sidestep:
         self._angle = 0.0
         self._side = -1.0
 
+    @property
+    def turned(self) -> bool:
+        return self._angle != 0
+
     def reset(self) -> None:
         self._angle = 0.0
 

@@ -41,7 +41,9 @@ def spread_apart(
     wanted, drift = points, np.zeros_like(points)
     for attempt in range(_MOST_ROUNDS):
         everyone = squashed(np.vstack([points, fixed]), downwash)
-        pairs = cKDTree(everyone).query_pairs(needed_from.max(), output_type="ndarray")
+        pairs = cKDTree(everyone, balanced_tree=False).query_pairs(
+            needed_from.max(), output_type="ndarray"
+        )
         first, second = pairs[pairs[:, 0] < count].T
         offsets = everyone[first] - everyone[second]
         distances = np.linalg.norm(offsets, axis=1)
@@ -52,9 +54,10 @@ def spread_apart(
             break
         overlap = np.maximum(1.02 * needed - distances, 0.0)
         pushes = offsets * (overlap / 2 / np.maximum(distances, 1e-9))[:, None]
-        moves = np.zeros_like(everyone)
-        np.add.at(moves, first, pushes)
-        np.add.at(moves, second, -pushes)
+        size = len(everyone)
+        moves = np.column_stack(
+            [np.bincount(first, push, size) - np.bincount(second, push, size) for push in pushes.T]
+        )
         contacts = np.bincount(np.r_[first, second], minlength=len(everyone))[:count, None]
         # Momentum carries a push through a crowd in far fewer rounds.
         drift = (contacts > 0) * 0.6 * drift + moves[:count] / np.sqrt(np.maximum(contacts, 1))

@@ -37,7 +37,7 @@ def matrices_of(fleet: Fleet) -> control.LinearModel:
 
 def wheeled_model(robot: Robot) -> control.ControlAffineModel:
     if robot.model == "unicycle":
-        return control.unicycle(robot.max_speed, robot.max_turn_rate)
+        return control.unicycle(robot.max_speed, robot.max_turn_rate, robot.reverses)
     module, _, name = (robot.dynamics or "").partition(":")
     if not module or not name:
         raise InputError("model 'custom' needs its equations. Give dynamics: my_module:my_model.")

@@ -167,6 +167,11 @@ def check_wiring(robots: Sequence[Robot], rate: float) -> None:
         model = platform.settings.get("model", robot.model)
         if robot.flies != (model == "multirotor"):
             raise InputError(f"{whose} cannot be model: {robot.model}. Leave the model out.")
+        if not (robot.reverses or robot.wheeled or "reverses" in platform.settings):
+            raise InputError(
+                f"{robot.name} is a {robot.model}, which has no front. Remove reverses, or use "
+                "model: unicycle."
+            )
         if robot.pose == "amcl" and robot.flies:
             raise InputError(
                 f"{robot.name} flies, and pose: amcl has no height. Use pose_with_covariance."

@@ -63,12 +63,14 @@ class SafetySettings(Section):
     downwash: Annotated[float, Field(ge=1, le=10)] = 2.0
     pose_timeout: Annotated[float, Field(gt=0, le=10)] = 0.3
     start_wait: NotNegative = 10.0
+    abrupt_stops: bool = False
 
 
 class FlightSettings(Section):
     takeoff_height: Positive = 1.0
     climb_speed: Positive = 0.5
     land_after: NotNegative = 10.0
+    finish: Literal["here", "home"] = "here"
 
 
 class SimulationSettings(Section):

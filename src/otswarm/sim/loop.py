@@ -116,5 +116,7 @@ class Simulation:
             self._on_cycle(record)
 
     def send_goals(self, cycle: Cycle) -> None:
-        for index, goal in zip(cycle.members, cycle.goals, strict=True):
+        for row, (index, goal) in enumerate(zip(cycle.members, cycle.goals, strict=True)):
+            if cycle.paths:
+                self.pilots[index].set_path(cycle.paths.of(row, self.coordinator.roster.plan[0]))
             self.pilots[index].set_goal(as_vector(goal), cycle.time)

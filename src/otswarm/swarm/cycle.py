@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from otswarm.arrays import Bools, Floats, Ints
+from otswarm.swarm.paths import Paths
 from otswarm.targets import Target
 
 
@@ -16,6 +17,8 @@ class Snapshot(NamedTuple):
     ages: Floats  # (M,) s
     seen: Bools  # (M,) the pose is fresh and trusted
     members: Bools  # (M,) the robot can take a share of the target
+    velocities: Floats | None = None  # (M, 3) m/s, with the last trusted position
+    lost: Bools | None = None  # (M,) it has been seen, but is not now
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,7 @@ class Cycle:
     remaining: Floats | None = None  # (M,) m along routes to the goals of the epoch's last cycle
     goals_w2: float | None = None  # m; the W₂ of robots that stood on the goals
     walking_w2: float | None = None  # m; where this is given, Ψ counts squared route lengths
+    paths: Paths | None = None  # for the members, in a cycle that was replanned
     following: bool = False  # the target drifts, and the goals lead it
     obstacles: Floats | None = None  # (k, 2) m; seen by range sensors, and not on the map
     charges: Floats | None = None  # (fleet,) from 0 to 1, or -1 without a reading

@@ -9,7 +9,7 @@ import numpy as np
 from transforms3d.axangles import axangle2mat
 from transforms3d.quaternions import quat2mat
 
-from otswarm.arrays import ZERO, Floats, Vector
+from otswarm.arrays import ZERO, Floats, Vector, as_vector
 from otswarm.scenario import Mission, Robot
 
 Quaternion = tuple[float, float, float, float]  # w, x, y, z
@@ -50,8 +50,26 @@ class Pose:
 
     @property
     def velocity(self) -> Floats:
-        twist = self.source.twist
-        return np.array(self.drift) if twist is None else self.rotation @ twist[:3]
+        return np.array(self.motion)
+
+    @property
+    def motion(self) -> Vector:
+        """The velocity, in plain floats."""
+        twist, (_, x, y, _) = self.source.twist, self.source.orientation
+        if twist is None:
+            return self.drift
+        if x or y:
+            return as_vector(self.rotation @ twist[:3])
+        cos, sin = math.cos(self.yaw), math.sin(self.yaw)
+        return (cos * twist[0] - sin * twist[1], sin * twist[0] + cos * twist[1], twist[2])
+
+    def in_body(self, vector: Vector) -> Vector:
+        """A map-frame vector, along the body's axes."""
+        _, x, y, _ = self.source.orientation
+        if x or y:
+            return as_vector(vector @ self.rotation)
+        cos, sin = math.cos(self.yaw), math.sin(self.yaw)
+        return (cos * vector[0] + sin * vector[1], cos * vector[1] - sin * vector[0], vector[2])
 
 
 def transit_time(seconds: float) -> float:

@@ -49,7 +49,7 @@ class Coordinator:
         self._now = 0.0
         self._members: Bools | None = None  # of the current epoch
         self._new_target = True
-        self._planning = False
+        self._planning = self._interrupted = False
         self._cycle_ends = self._takeoff_ends = self._stage_ends = math.inf
         # While the fleet gathers: the most robots present so far, and since when.
         self._gathered: tuple[int, float] | None = (0, 0.0)
@@ -76,7 +76,9 @@ class Coordinator:
             return None
         soon = now + scenario.control.period / 2
         stage_over = soon >= self._stage_ends
-        if self.started and not (self._new_target or stage_over or soon >= self._cycle_ends):
+        if self.started and not (
+            self._new_target or self._interrupted or stage_over or soon >= self._cycle_ends
+        ):
             return None
         if not self._has_gathered(snapshot):
             return None
@@ -87,10 +89,16 @@ class Coordinator:
             self._begin_cycle(snapshot)
         orders = self.orders
         stage = None if orders.retargeted else orders.stage
-        return Request(orders.cycle - 1, orders.epoch, now, snapshot, self.target, stage)
+        interrupted, self._interrupted = self._interrupted, False
+        return Request(
+            orders.cycle - 1, orders.epoch, now, snapshot, self.target, stage, interrupted
+        )
 
     def accept(self, cycle: Cycle) -> None:
         self._planning = False
+        if cycle.replanned:
+            # The time names the plan, so that a restarted assigner does not repeat an old name.
+            self.roster.plan = (max(int(1000 * cycle.time), self.roster.plan[0] + 1), self._now)
         noise = np.median([self.roster.trackers[index].noise for index in cycle.members])
         self.settling.update(cycle, float(noise))
         if cycle.crowded and not self._warned_crowded:
@@ -115,6 +123,7 @@ class Coordinator:
 
     def stop(self) -> None:
         self._change(hold=self.orders.hold | 1, takeoff=0)
+        self._drop_paths()
         self.tell("warning", "stopped by swarm/stop")
 
     def resume(self) -> None:
@@ -142,6 +151,7 @@ class Coordinator:
         if not any(robot.flies for robot in self.mission.robots):
             raise InputError("this fleet has no drones. Call swarm/stop to halt it.")
         self._change(land=True, takeoff=0)
+        self._drop_paths()
         self.tell("info", "landing")
 
     def finish(self) -> None:
@@ -180,6 +190,11 @@ class Coordinator:
 
     def _change(self, **changes: Any) -> None:
         self.orders = replace(self.orders, **changes)
+
+    def _drop_paths(self) -> None:
+        """A planned fleet gets new ones as soon as it may move again."""
+        if self.started and self.mission.scenario.assignment.looks_ahead:
+            self._interrupted = True
 
     def _grounded_by(self) -> list[str]:
         """Each drone that would not take off now, with the reason."""

@@ -1,5 +1,9 @@
 """Tells each robot who is near it, so that no controller has to listen to the whole fleet."""
 
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
 import numpy as np
 from scipy.spatial import cKDTree
 
@@ -7,6 +11,7 @@ from otswarm.arrays import Bools, Floats
 from otswarm.safety.filter import Neighbour
 from otswarm.safety.spacing import squashed
 from otswarm.scenario import Mission
+from otswarm.swarm.cycle import Snapshot
 from otswarm.swarm.pose import pose_timeout
 from otswarm.swarm.surroundings import Surroundings, body_of
 
@@ -46,3 +51,28 @@ class NeighbourFinder:
             )
             for index, row in enumerate(nearest[:, :-1].tolist())
         ]
+
+
+class NeighbourLists:
+    """The lists of one step. A planned run seldom reads them, so they are found on demand."""
+
+    def __init__(self, finder: NeighbourFinder, snapshot: Snapshot) -> None:
+        self._finder, self._snapshot = finder, snapshot
+
+    @cached_property
+    def found(self) -> list[Surroundings]:
+        fleet = self._snapshot
+        return self._finder.find(fleet.positions, fleet.radii, fleet.ages, fleet.seen)
+
+
+class NeighbourList(Sequence[Neighbour]):
+    __slots__ = ("_index", "_lists")
+
+    def __init__(self, lists: NeighbourLists, index: int) -> None:
+        self._lists, self._index = lists, index
+
+    def __getitem__(self, key: Any) -> Any:
+        return self._lists.found[self._index].neighbours[key]
+
+    def __len__(self) -> int:
+        return len(self._lists.found[self._index].neighbours)

@@ -4,19 +4,21 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
-from scipy.spatial.distance import cdist
+from scipy.spatial import cKDTree
 
 from otswarm.arrays import Floats, Ints
 from otswarm.safety.holes import Holes
-from otswarm.safety.spacing import spread_apart
+from otswarm.safety.roadmap import Roadmap
+from otswarm.safety.spacing import spread_apart, squashed
+from otswarm.safety.walking import Walking, walking_on
 from otswarm.scenario import Mission
 from otswarm.scenario.heights import goal_heights
 from otswarm.targets import Target
+from otswarm.transport.matching import match
 
-MOST_TO_DEAL = 2000  # robots; dealing goals out again is cubic
+MOST_TO_DEAL = 1000  # robots; dealing by routes is cubic, so a larger fleet is dealt by lines
 _SLACK = 0.03  # m between parked robots' margins
 _WORTH_MOVING = 0.98  # new goals must cost at most this share of what the old ones do
-_NO_ROUTE = 1e6  # m
 
 
 class Placed(NamedTuple):
@@ -27,18 +29,33 @@ class Placed(NamedTuple):
 
 
 class Placement:
-    """For one epoch: one target and one set of robots."""
+    """For one epoch: one target and one set of robots, with (M,) `shares` if these differ.
 
-    def __init__(self, mission: Mission, target: Target, downwash: float) -> None:
+    `roadmap` replaces the mission's, where more is known to be in the way than the map shows.
+    """
+
+    def __init__(
+        self,
+        mission: Mission,
+        target: Target,
+        downwash: float,
+        shares: Floats | None = None,
+        roadmap: Roadmap | None = None,
+    ) -> None:
         # Any robot may be dealt any goal, so every goal has room for the widest.
         widest = mission.robots[int(mission.radii.argmax())]
-        self._roadmap = mission.roadmap(widest.radius)
-        self._heights = goal_heights(mission, widest)
-        self._holes = Holes(target.points) if widest.radius or self._roadmap else None
-        self._downwash = downwash
-        self._radius = widest.radius
         scenario = mission.scenario
-        self._gap = scenario.safety.margin + _SLACK + 2 * scenario.control.tolerance
+        self.roadmap = roadmap or mission.roadmap(widest.radius)
+        self.heights = goal_heights(mission, widest)
+        self.holes = Holes(target.points) if widest.radius or self.roadmap else None
+        self.downwash = downwash
+        self.radius = widest.radius
+        self.gap = scenario.safety.margin + _SLACK + 2 * scenario.control.tolerance
+        self.spacing = 2 * self.radius + self.gap
+        self.walking: Walking | None = self.roadmap and walking_on(
+            self.roadmap, len(mission.robots)
+        )
+        self._shares = shares
         self._previous: Floats | None = None
 
     def place(
@@ -48,49 +65,103 @@ class Placement:
 
         `tangled` asks for the goals to be dealt out again even if none had to move.
         """
-        rooms = self._roadmap.rooms_of(positions) if self._roadmap else None
-
-        def confine(points: Floats) -> Floats:
-            points = points.copy()
-            points[:, 2:] = np.clip(points[:, 2:], *self._heights)
-            if self._roadmap is None or rooms is None:
-                return points
-            return self._roadmap.nearest_free(points, rooms)
-
-        def spread(points: Floats) -> Floats:
-            if not self._radius:
-                return points
-            clear = radii + self._radius + self._gap
-            spacing = 2 * self._radius + self._gap
-            return spread_apart(points, spacing, confine, others, clear, self._downwash)
-
-        free = confine(self._holes.leave(barycentres) if self._holes else barycentres)
-        goals = spread(free)
+        room = Room(self, positions, others, radii)
+        free = room.confine(barycentres)
+        goals = room.spread(free)
         crowded = int((goals != free).any(axis=1).sum())
         moved = bool((goals != barycentres).any())
-        order = np.arange(len(goals))
-        if len(goals) > MOST_TO_DEAL:
-            return Placed(goals, order, np.linalg.norm(goals - positions, axis=1), crowded)
         if moved and self._previous is not None:
             # Moved goals are not minimisers, and would go round in circles if always taken.
-            kept = spread(confine(self._previous[_match(cdist(barycentres, self._previous))]))
-            if _cost(goals, barycentres) > _WORTH_MOVING * _cost(kept, barycentres):
+            kept = self._previous[self.deal(barycentres, self._previous, by_routes=False)]
+            kept = room.spread(room.inside(kept))
+            if self._cost(goals, barycentres) > _WORTH_MOVING * self._cost(kept, barycentres):
                 goals = kept
         self._previous = goals
-        if not (moved or tangled or self._roadmap):
-            return Placed(goals, order, np.linalg.norm(goals - positions, axis=1), crowded)
-        distances = cdist(positions, goals)
-        if self._roadmap:
-            distances += np.minimum(self._roadmap.detours(positions, goals), _NO_ROUTE)
-        dealt = _match(distances)
-        return Placed(goals[dealt], dealt, distances[order, dealt], crowded)
+        deals = moved or tangled or self.roadmap
+        order = self.deal(positions, goals) if deals else np.arange(len(goals))
+        return Placed(goals[order], order, self.distances(positions, goals[order]), crowded)
+
+    def deal(
+        self, positions: Floats, goals: Floats, by_routes: bool = True, squashing: bool = False
+    ) -> Ints:
+        """(M,) the goal for each robot, by least squares. Only robots of equal share swap.
+
+        Squares make a parked robot move on and leave its place to the one that it blocks.
+        With `squashing`, heights count as they do for safe distances, so that paths keep those.
+        """
+        order = np.arange(len(goals))
+        shares = np.ones(len(goals)) if self._shares is None else self._shares
+        ranked = np.argsort(shares, kind="stable")
+        for rows in np.split(ranked, np.flatnonzero(np.diff(shares[ranked])) + 1):
+            if len(rows) == 1:
+                continue
+            if by_routes and self.walking and len(rows) <= MOST_TO_DEAL:
+                lengths = self.walking.lengths(positions[rows], goals[rows])
+                order[rows] = rows[linear_sum_assignment(lengths**2)[1]]
+            else:
+                downwash = self.downwash if squashing else 1.0
+                ends = (squashed(part[rows], downwash) for part in (positions, goals))
+                order[rows] = rows[match(*ends)]
+        return order
+
+    def distances(self, positions: Floats, goals: Floats) -> Floats:
+        """(M,) m from each robot to its goal, round walls."""
+        if self.walking:
+            return self.walking.trips(positions, goals)
+        return np.linalg.norm(goals - positions, axis=1)
+
+    def _cost(self, goals: Floats, barycentres: Floats) -> float:
+        dealt = goals[self.deal(barycentres, goals, by_routes=False)]
+        return float(np.square(dealt - barycentres).sum())
 
 
-def _match(distances: Floats) -> Ints:
-    # Squares make a parked robot move on and leave its place to the one that it blocks.
-    return linear_sum_assignment(distances**2)[1]
+class Room:
+    """Where robots now at (M, d) positions can be sent, among (k, d) others with (k,) radii."""
 
+    def __init__(
+        self, placement: Placement, positions: Floats, others: Floats, radii: Floats
+    ) -> None:
+        self._placement = placement
+        self._rooms = placement.roadmap.rooms_of(positions) if placement.roadmap else None
+        self._others = others
+        self._clear = radii + placement.radius + placement.gap
 
-def _cost(goals: Floats, barycentres: Floats) -> float:
-    distances = cdist(barycentres, goals)
-    return float((distances[np.arange(len(goals)), _match(distances)] ** 2).sum())
+    def inside(self, points: Floats) -> Floats:
+        """(M, d) points, each moved between the heights and onto floor that its robot can reach."""
+        roadmap, points = self._placement.roadmap, points.copy()
+        points[:, 2:] = np.clip(points[:, 2:], *self._placement.heights)
+        if roadmap is None or self._rooms is None:
+            return points
+        return roadmap.nearest_free(points, self._rooms)
+
+    def confine(self, points: Floats) -> Floats:
+        """The same, and out of the target's holes."""
+        holes = self._placement.holes
+        return self.inside(holes.leave(points) if holes else points)
+
+    def spread(self, points: Floats) -> Floats:
+        own = self._placement
+        if not own.radius:
+            return points
+        return spread_apart(
+            points, own.spacing, self.inside, self._others, self._clear, own.downwash
+        )
+
+    def fit(self, points: Floats) -> Floats:
+        return self.spread(self.confine(points))
+
+    def is_crowded(self, points: Floats) -> bool:
+        own = self._placement
+        if not own.radius:
+            return False
+        tree = cKDTree(squashed(points, own.downwash))
+        return bool(len(tree.query_pairs(own.spacing))) or self.is_taken(points, 0.0)
+
+    def is_taken(self, points: Floats, slack: float = _SLACK) -> bool:
+        """Whether one of the others stands in the way of a point."""
+        own = self._placement
+        if not (own.radius and len(self._others)):
+            return False
+        others = squashed(self._others, own.downwash)
+        nearest = cKDTree(squashed(points, own.downwash)).query(others)[0]
+        return bool((nearest < 0.98 * self._clear - slack).any())

@@ -4,8 +4,10 @@ import math
 
 import numpy as np
 
+from otswarm.arrays import ZERO
 from otswarm.scenario import Mission
-from otswarm.swarm.base.neighbours import NeighbourFinder
+from otswarm.swarm.base.allowances import Allowances
+from otswarm.swarm.base.neighbours import NeighbourFinder, NeighbourList, NeighbourLists
 from otswarm.swarm.cycle import Snapshot
 from otswarm.swarm.orders import Status
 from otswarm.swarm.pose import MEMBER_PATIENCE, Observation, PoseTracker, pose_timeout
@@ -23,6 +25,11 @@ class Roster:
         self._reported = [-math.inf] * len(self.robots)
         self._controller_timeout = max(_CONTROLLER_TIMEOUT, 3 * mission.scenario.control.period)
         self._radii = mission.radii
+        self._dimensions = mission.dimensions
+        self.plan = (0, 0.0)  # the name of the timed paths that are in force, and when they began
+        timed = all(robot.max_speed < math.inf for robot in self.robots)
+        planned = timed and mission.scenario.assignment.looks_ahead
+        self._allowances = Allowances(mission) if planned else None
         # How far a robot can get between its last pose and standing still.
         bodies = [body_of(mission, robot) for robot in self.robots]
         self._blind_run = np.array(
@@ -62,16 +69,33 @@ class Roster:
         rows = []
         for index, (robot, tracker) in enumerate(zip(self.robots, self.trackers, strict=True)):
             pose, seen = tracker.pose, tracker.fault(now) is None
-            place = (*pose.position, pose.yaw) if pose else (*robot.start, robot.yaw)
+            if pose is None:
+                rows.append((*robot.start, robot.yaw, *ZERO, 0.0, False, False, False))
+                continue
             age = tracker.age(now) if seen else 0.0
-            lost = pose is not None and not seen
-            rows.append((*place, age, seen, lost, self.absence(index, now) is None))
+            member = self.absence(index, now) is None
+            rows.append((*pose.position, pose.yaw, *pose.motion, age, seen, not seen, member))
         table = np.array(rows)
-        seen_now, lost_now, members = table[:, 5:].T > 0
-        radii = self._radii + lost_now * self._blind_run
-        return Snapshot(table[:, :3], table[:, 3], radii, table[:, 4], seen_now, members)
+        seen_now, lost, members = table[:, 8:].T > 0
+        radii = self._radii + lost * self._blind_run
+        velocities = table[:, 4:7] * (1, 1, self._dimensions == 3)
+        return Snapshot(
+            table[:, :3], table[:, 3], radii, table[:, 7], seen_now, members, velocities, lost
+        )
 
     def surroundings(self, snapshot: Snapshot, now: float) -> dict[int, Surroundings]:
         """For each robot whose controller has reported, and so has passed on any stop it knows."""
-        found = self.finder.find(snapshot.positions, snapshot.radii, snapshot.ages, snapshot.seen)
+        lists = NeighbourLists(self.finder, snapshot)
+        if self._allowances is None:
+            found = lists.found
+        else:
+            plan, clock = self.plan[0], now - self.plan[1]
+            found = [
+                Surroundings(
+                    NeighbourList(lists, index), math.inf, None, seen, allowed, plan, clock
+                )
+                for index, (seen, allowed) in enumerate(
+                    zip(snapshot.seen.tolist(), self._allowances.grant(snapshot), strict=True)
+                )
+            ]
         return {index: near for index, near in enumerate(found) if self.status(index, now)}

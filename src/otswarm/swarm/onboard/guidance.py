@@ -9,9 +9,14 @@ from otswarm.safety.halfspaces import HalfSpace
 from otswarm.safety.route import Route
 from otswarm.safety.sidestep import Sidestep
 from otswarm.scenario import Mission, Robot
+from otswarm.swarm.onboard.following import PathReader, Reference
 from otswarm.swarm.onboard.laws import Aim
+from otswarm.swarm.paths import TimedPath
 
 _APPROACH_TIME = 1.0  # s
+_STEERING_TIME = 0.8  # s of top speed by which wheels look ahead along a path
+_NEAREST_STEERING = 0.35  # m; nearer, a unicycle might back up
+_SLOWEST_PACE = 0.6  # of top speed; slower, a robot with time to spare would hold up a door
 _BLOCKED_AFTER = 20.0  # s without getting nearer
 
 
@@ -26,6 +31,9 @@ class Guidance:
         self._sidestep = Sidestep()
         self._started = 0.0
         self._parked = False
+        self._planned = mission.scenario.assignment.looks_ahead
+        self._steering = max(_STEERING_TIME * robot.max_speed, _NEAREST_STEERING)
+        self._path: PathReader | None = None
         self._best = (math.inf, 0.0)  # the shortest way left so far, and when
 
     def set_goal(self, goal: Vector, started: float) -> None:
@@ -39,29 +47,87 @@ class Guidance:
             self.goal, self._parked = goal, False
             self._route = Route(self._roadmap, goal) if self._roadmap else None
 
+    def set_path(self, path: TimedPath) -> None:
+        """It is followed while it ends at the goal, and its plan is in force."""
+        self._path = PathReader(path)
+
+    @property
+    def sidestepping(self) -> bool:
+        return self._sidestep.turned
+
     def blocked(self, now: float) -> bool:
         return self._best[0] > self._elbow_room and now - self._best[1] > _BLOCKED_AFTER
 
     def aim(
         self, now: float, position: Vector, noise: float, spaces: Sequence[HalfSpace], speed: float
     ) -> Aim | None:
-        """None where the robot should stand still."""
-        if self.goal is None:
+        """For a robot without a path. None where it should stand still."""
+        aim = self.intention(now, position, noise, speed)
+        return aim and self.round_obstacles(position, aim, spaces)
+
+    def intention(
+        self,
+        now: float,
+        position: Vector,
+        noise: float,
+        speed: float,
+        plan: int = 0,
+        plan_time: float = 0.0,
+    ) -> Aim | None:
+        """Where the robot would head if it were alone. `plan_time` is that of the position."""
+        goal, path = self.goal, self._path
+        if goal is None:
             return None
+        if path and path.path.plan > plan:
+            plan, plan_time = path.path.plan, 0.0  # the news of its clock is a step behind
+        if path and not (path.path.plan == plan and plan_time < path.duration and path.end == goal):
+            path = None
+        if path and not path.path.routed:
+            reference = path.at(plan_time)
+            if self._route is None or math.dist(position, reference.position) < self._steering:
+                return self._along(path, reference, now, position, speed, plan_time)
         if self._parks:
             # Wheels would otherwise turn on the spot for ever, chasing the noise.
             near = max(self._control.tolerance, 1.5 * noise) * (3 if self._parked else 1)
-            self._parked = math.dist(position, self.goal) <= near
+            self._parked = math.dist(position, goal) <= near
             if self._parked:
                 self._best = (0.0, now)
                 return None
-        point = self._route.aim(position) if self._route else self.goal
+        point = self._route.aim(position) if self._route else goal
         left = math.dist(position, point)
         if left < self._best[0] - self._elbow_room or left < self._elbow_room:
             self._best = (left, now)
+        if path:
+            speed = min(speed, max(left / (path.duration - plan_time), _SLOWEST_PACE * speed))
         horizon = self._control.horizon
         remaining = horizon - round((now - self._started) * self._control.rate) % horizon
-        return self.round_obstacles(position, Aim(point, remaining, speed), spaces)
+        return Aim(point, remaining, speed, None, Reference(point) if self._planned else None)
+
+    def _along(
+        self,
+        path: PathReader,
+        reference: Reference,
+        now: float,
+        position: Vector,
+        speed: float,
+        plan_time: float,
+    ) -> Aim | None:
+        left, behind = math.dist(position, path.end), math.dist(position, reference.position)
+        if behind < 2 * self._elbow_room or left < self._best[0] - self._elbow_room:
+            self._best = (left, now)
+        if not self._parks:
+            return Aim(path.end, 1, speed, None, reference)
+        if left < self._control.tolerance and behind < 3 * self._control.tolerance:
+            return None
+        facing = path.ahead_of(plan_time, self._steering)
+        way = math.dist(reference.position, facing)
+        if way > self._steering:
+            x, y, z = (
+                at + (to - at) * self._steering / way
+                for at, to in zip(reference.position, facing, strict=True)
+            )
+            facing = (x, y, z)
+        return Aim(path.end, 1, speed, None, reference, facing)
 
     def round_obstacles(self, position: Vector, aim: Aim, spaces: Sequence[HalfSpace]) -> Aim:
         distance = math.dist(position, aim.point)
@@ -70,6 +136,15 @@ class Guidance:
             return aim
         scale = min(aim.max_speed / distance, 1 / _APPROACH_TIME)
         (x, y, z), (to_x, to_y, to_z) = position, aim.point
+        if aim.reference and aim.reference.position != aim.point:
+            (to_x, to_y, to_z), (vx, vy, vz), _ = aim.reference
+            if math.dist(position, aim.reference.position) < self._elbow_room:
+                # The plan keeps it apart from the others, and the filter trims what is left.
+                self._sidestep.reset()
+                return aim
+            to_x, to_y, to_z = to_x + vx, to_y + vy, to_z + vz  # one second on
+            distance = math.dist(position, (to_x, to_y, to_z)) or 1e-9
+            scale = min(aim.max_speed / distance, 1 / _APPROACH_TIME)
         wanted = (scale * (to_x - x), scale * (to_y - y), scale * (to_z - z))
         if distance < self._elbow_room:
             # Whatever is in the way this near the goal stands on it, so there is no way round.

@@ -10,13 +10,18 @@ import numpy as np
 
 from otswarm.arrays import ZERO, Floats, Vector, as_vector
 from otswarm.control import MinimumNormController, NonlinearMpc
+from otswarm.control.explicit import ExplicitUnicycleMpc
 from otswarm.safety.filter import filter_speed, filter_velocity
 from otswarm.safety.halfspaces import HalfSpace
 from otswarm.scenario import Mission, Robot
 from otswarm.scenario.dynamics import wheeled_model
+from otswarm.swarm.onboard.following import Reference
+from otswarm.swarm.onboard.tracking import Tracker
 from otswarm.swarm.pose import Pose, transit_time
 
 _SLOWEST_SIDESTEP = 0.01  # m/s
+_PLANNED_BRAKING = 1.7  # twice the share of max_acceleration with which planned wheels stop
+_CATCH_UP_TIME = 0.7  # s in which wheels make up the way that they are behind
 _SHORTEST_HORIZON = 4  # times the lag and the round trip; tighter gains would ring
 
 
@@ -37,6 +42,8 @@ class Aim(NamedTuple):
     remaining: int  # steps until it is due
     max_speed: float  # m/s
     velocity: Vector | None = None  # replaces the point while something is in the way
+    reference: Reference | None = None  # where a planned robot is to be, on its way to the point
+    facing: Vector | None = None  # the point that wheels steer for meanwhile
 
 
 class MatrixLaw:
@@ -64,21 +71,29 @@ class HolonomicLaw:
         self._controller = _minimum_norm(mission, _kind(robot))
         self._dimensions = mission.dimensions
         self._period = mission.scenario.control.period
+        self._tracker = Tracker(robot, self._period)
+        self._widest_change = robot.max_acceleration * max(robot.lag, self._period)
 
     def command(self, pose: Pose, aim: Aim, spaces: Sequence[HalfSpace], last: Command) -> Command:
-        robot = self._robot
+        robot, transit = self._robot, pose.source.transit
         # Without a lag, the last command is a better guess than a velocity that came late.
-        late = not robot.lag and pose.source.transit > self._period / 2
-        moving = (
-            np.array(last.world) if late or robot.model == "single_integrator" else pose.velocity
-        )
-        moving[self._dimensions :] = 0.0
-        wanted = self._plan(pose, aim, moving) if aim.velocity is None else np.array(aim.velocity)
-        change = _at_most(wanted - moving, robot.max_acceleration * max(robot.lag, self._period))
-        world = as_vector(_at_most(moving + change, aim.max_speed))
+        late = not robot.lag and transit > self._period / 2
+        vx, vy, vz = last.world if late or robot.model == "single_integrator" else pose.motion
+        moving = (vx, vy, vz := vz if self._dimensions == 3 else 0.0)
+        if aim.velocity is not None:
+            x, y, z = aim.velocity
+        elif aim.reference is None:
+            x, y, z = as_vector(self._plan(pose, aim, np.array(moving)))
+        else:
+            seconds = _SHORTEST_HORIZON * (robot.lag + 2 * transit_time(transit))
+            x, y, z = self._tracker.velocity(
+                pose.position, moving, aim.reference, aim.point, seconds, aim.max_speed
+            )
+        x, y, z = _shortened(x - vx, y - vy, z - vz, self._widest_change)
+        world = _shortened(vx + x, vy + y, vz + z, aim.max_speed)
         if spaces:
             world = filter_velocity(world, spaces, aim.max_speed)
-        return Command(as_vector(world @ pose.rotation), ZERO, world)
+        return Command(pose.in_body(world), ZERO, world)
 
     def _plan(self, pose: Pose, aim: Aim, moving: Floats) -> Floats:
         robot, dimensions = self._robot, self._dimensions
@@ -110,23 +125,36 @@ class WheeledLaw:
         self._delay = mission.scenario.safety.latency + self._period / 2
         self._tolerance = mission.scenario.control.tolerance
         self._mpc = _mpc(_kind(robot), self._period)
+        explicit = robot.model == "unicycle" and mission.scenario.assignment.looks_ahead
+        self._explicit = _explicit(self._mpc) if explicit else None
 
     def command(self, pose: Pose, aim: Aim, spaces: Sequence[HalfSpace], last: Command) -> Command:
         robot, (x, y, _), point, most = self._robot, pose.position, aim.point, aim.max_speed
+        if aim.velocity is None and aim.reference and aim.facing:
+            (to_x, to_y, _), (east, north, _), _ = aim.reference
+            point, way = aim.facing, math.hypot(aim.facing[0] - x, aim.facing[1] - y) or 1.0
+            east, north = east + (to_x - x) / _CATCH_UP_TIME, north + (to_y - y) / _CATCH_UP_TIME
+            most = min(max((east * (point[0] - x) + north * (point[1] - y)) / way, 0.0), most)
         if aim.velocity is None:
             # The MPC's model can stop at once; the robot cannot.
-            left = max(math.dist(pose.position, point) - self._tolerance, 0.0)
+            left = max(math.dist(pose.position, aim.point) - self._tolerance, 0.0)
             acceleration = robot.max_acceleration
-            most = min(most, math.sqrt(acceleration * left) + acceleration * self._period / 2)
+            eager = acceleration * (_PLANNED_BRAKING if aim.reference else 1.0)
+            most = min(most, math.sqrt(eager * left) + acceleration * self._period / 2)
         else:
             most = math.hypot(*aim.velocity)
             point = (x + aim.velocity[0], y + aim.velocity[1], 0.0)  # one second ahead
-        state = np.array([x, y, pose.yaw])
         if aim.velocity is not None and most < _SLOWEST_SIDESTEP:
             ahead, aside, turn, most = last.linear[0], last.linear[1], 0.0, 0.0
+        elif self._explicit:
+            east, north = point[0] - x, point[1] - y
+            bearing = math.atan2(north, east) - pose.yaw
+            (ahead, turn), aside = self._explicit.input(math.hypot(east, north), bearing), 0.0
         elif robot.model == "unicycle":
+            state = np.array([x, y, pose.yaw])
             (ahead, turn), aside = self._mpc.input(state, np.array(point[:2])).tolist(), 0.0
         else:
+            state = np.array([x, y, pose.yaw])
             inputs = self._mpc.input(state, np.array(point[:2]))
             east, north, turn = self._mpc.rate(state, inputs).tolist()
             ahead, aside, _ = _turned((east, north, 0.0), -pose.yaw)
@@ -138,6 +166,8 @@ class WheeledLaw:
         # The heading goes on turning until the next command bites, so each one must be safe.
         for turned in (0.0, turn * self._delay, last.angular[2] * self._delay) if spaces else ():
             safe = filter_speed(_turned(direction, pose.yaw + turned), safe, spaces)
+        if not robot.reverses and safe * direction[0] < 0:
+            safe = 0.0
         if robot.model != "unicycle" and speed:
             turn *= min(safe / speed, 1.0)  # a car keeps its curve when it is slowed
         turn = min(max(turn, -robot.max_turn_rate), robot.max_turn_rate)
@@ -153,7 +183,7 @@ def law_for(mission: Mission, robot: Robot) -> MatrixLaw | HolonomicLaw | Wheele
 
 def _kind(robot: Robot) -> Robot:
     """Equal for robots that can share a controller."""
-    return replace(robot, name="", start=ZERO, yaw=0.0)
+    return replace(robot, name="", start=ZERO, yaw=0.0, share=1.0)
 
 
 @lru_cache(maxsize=16)
@@ -164,6 +194,18 @@ def _minimum_norm(mission: Mission, kind: Robot) -> MinimumNormController:
 @lru_cache(maxsize=16)
 def _mpc(kind: Robot, period: float) -> NonlinearMpc:
     return NonlinearMpc(wheeled_model(kind), period)
+
+
+@lru_cache(maxsize=16)
+def _explicit(mpc: NonlinearMpc) -> ExplicitUnicycleMpc:
+    return ExplicitUnicycleMpc(mpc)
+
+
+def _shortened(x: float, y: float, z: float, length: float) -> Vector:
+    norm = math.sqrt(x * x + y * y + z * z)
+    if norm <= length:
+        return (x, y, z)
+    return (x * length / norm, y * length / norm, z * length / norm)
 
 
 def _at_most(vector: Floats, length: float) -> Floats:

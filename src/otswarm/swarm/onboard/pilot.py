@@ -4,6 +4,7 @@ import math
 
 from otswarm.arrays import ZERO, Vector
 from otswarm.errors import SolverError
+from otswarm.safety.brakes import Allowance, Brakes
 from otswarm.safety.filter import neighbour_limits, wall_limits
 from otswarm.safety.halfspaces import HalfSpace
 from otswarm.scenario import Mission, Robot
@@ -12,6 +13,7 @@ from otswarm.swarm.onboard.flight import Flight, Phase
 from otswarm.swarm.onboard.guidance import Guidance
 from otswarm.swarm.onboard.laws import HOLD, Aim, Command, law_for
 from otswarm.swarm.orders import ERROR, OK, WARN, Orders, Status
+from otswarm.swarm.paths import TimedPath
 from otswarm.swarm.pose import (
     MEMBER_PATIENCE,
     Observation,
@@ -51,6 +53,13 @@ class Pilot:
         self._heard = -math.inf
         self._transit = 0.0
         self._bad_goal = False
+        period, latency = mission.scenario.control.period, mission.scenario.safety.latency
+        self._period = period
+        lag = robot.lag if robot.flies else 0.0
+        self._brakes = Brakes(
+            robot.max_speed, robot.max_acceleration, lag, latency + robot.lag - lag, period
+        )
+        self._bounded = self._workspace.has_walls or self._workspace.ceiling < math.inf
         self._last = HOLD
 
     def observe(self, report: Observation, now: float) -> None:
@@ -62,8 +71,12 @@ class Pilot:
         if not self._bad_goal:
             self._guidance.set_goal((goal[0], goal[1], 0.0 if self._level else goal[2]), started)
 
+    def set_path(self, path: TimedPath) -> None:
+        """The way to the goal that is sent with it. Without one, the robot heads straight there."""
+        self._guidance.set_path(path)
+
     def set_surroundings(self, surroundings: Surroundings, now: float, transit: float = 0) -> None:
-        if not math.isfinite(sum(map(sum, surroundings.neighbours))):
+        if not (surroundings.allowance or math.isfinite(sum(map(sum, surroundings.neighbours)))):
             surroundings = Surroundings([], seen=False)
         self._surroundings, self._heard, self._transit = surroundings, now, transit_time(transit)
 
@@ -89,12 +102,17 @@ class Pilot:
         except SolverError as error:
             command, fault = HOLD, str(error)
         self._last = command
+        self._brakes.note(command.world)
         self.status = self._describe(now, fault)
         return command
 
     def _decide(self, now: float, pose: Pose | None, fault: str | None) -> Command:
         trouble = fault or self._reason_to_wait(now)
-        flight = self.flight
+        flight, allowance = self.flight, self._surroundings.allowance
+        if pose and allowance:
+            # Past one step, the neighbours may have been given newer planes than these.
+            stale = max(now - self._heard + self._transit - self._period, 0.0)
+            self._brakes.locate(pose.position, pose.motion, self.tracker.age(now), stale)
         if flight:
             height = pose.position[2] if pose else None
             sinking = self._last.world[2] < -0.5 * flight.climb_speed
@@ -107,6 +125,8 @@ class Pilot:
             return HOLD
         if self.robot.navigates:
             return Command(goal=self._guidance.goal)
+        if allowance and not (flight and flight.phase is Phase.TAKEOFF):
+            return self._follow_plan(now, pose, allowance)
         spaces, speed = self._limits(now, pose.position)
         aim: Aim | None
         if flight and flight.phase is Phase.TAKEOFF:
@@ -123,16 +143,63 @@ class Pilot:
                 aim = Aim(pose.position, 1, speed, ZERO)
         return HOLD if aim is None else self._law.command(pose, aim, spaces, self._last)
 
+    def _follow_plan(self, now: float, pose: Pose, allowance: Allowance) -> Command:
+        around, position, brakes = self._surroundings, pose.position, self._brakes
+        speed = min(self._top_speed(now), brakes.speed_within(allowance))
+        plan_time = around.plan_time + now - self._heard + self._transit - self.tracker.age(now)
+        aim = self._guidance.intention(
+            now, position, self.tracker.noise, speed, around.plan, plan_time
+        )
+        if aim is None:
+            if self._last == HOLD or self._body.braking == math.inf:
+                return HOLD
+            aim = Aim(position, 1, speed, ZERO)
+        spaces = self._boundary_limits(now, position, True)
+        if not (self.robot.wheeled or self._guidance.sidestepping):
+            command = self._law.command(pose, aim, (), self._last)
+            x, y, z = command.world
+            if brakes.permits(command.world, allowance) and all(
+                nx * x + ny * y + nz * z <= limit for nx, ny, nz, limit in spaces
+            ):
+                return command
+        spaces += brakes.limits(allowance.anchor, allowance.planes)
+        aim = self._guidance.round_obstacles(position, aim, spaces)
+        command = self._law.command(pose, aim, spaces, self._last)
+        world = brakes.attainable(command.world, spaces)
+        return command if world is command.world else Command(pose.in_body(world), ZERO, world)
+
+    def _boundary_limits(self, now: float, position: Vector, floored: bool) -> list[HalfSpace]:
+        """Half-spaces for the walls, the fence, the ceiling and perhaps the lowest height."""
+        body, age = self._body, self.tracker.age(now)
+        above = position[2] - self._lowest if floored else math.inf
+        if not self.flight:
+            spaces = wall_limits(body, position, self._workspace, age) if self._bounded else []
+            if above < math.inf:
+                spaces.append((0.0, 0.0, -1.0, body.approach_limit(above, 0.0)))
+            return spaces
+        keep, reach = body.radius + body.margin / 2, body.reach(age)
+        faces = self._workspace.faces(position, keep + reach) if self._bounded else []
+        planes = [(*normal, distance - keep) for normal, distance in faces]
+        if above < reach:
+            planes.append((0.0, 0.0, -1.0, above))
+        return self._brakes.limits(position, planes) if planes else []
+
+    def _top_speed(self, now: float) -> float:
+        """It fades to zero as the neighbour data goes stale."""
+        fading = _STOP_AFTER_TIMEOUTS - (now - self._heard) / self._timeout
+        return self._body.max_speed * min(fading / (_STOP_AFTER_TIMEOUTS - 1), 1)
+
     def _limits(self, now: float, position: Vector) -> tuple[list[HalfSpace], float]:
         """The half-spaces that the velocity must keep to, and the highest safe speed."""
         body, around, silence = self._body, self._surroundings, now - self._heard
         age = silence + self._transit
-        speed = body.max_speed
-        if speed == math.inf:
-            return [], speed
-        speed *= min(
-            (_STOP_AFTER_TIMEOUTS - silence / self._timeout) / (_STOP_AFTER_TIMEOUTS - 1), 1
-        )
+        if body.max_speed == math.inf:
+            return [], math.inf
+        speed = self._top_speed(now)
+        if around.allowance:
+            spaces = self._brakes.limits(around.allowance.anchor, around.allowance.planes)
+            speed = min(speed, self._brakes.speed_within(around.allowance))
+            return spaces + self._boundary_limits(now, position, False), speed
         if around.clear_range < math.inf:
             room = (around.clear_range - body.radius - body.margin) / 2
             speed = min(speed, body.approach_limit(max(room, body.margin / 2), age))

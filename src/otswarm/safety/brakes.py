@@ -1,0 +1,158 @@
+"""Keeps the place where a robot could stop inside the space that it has been allowed."""
+
+import math
+from collections import deque
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from otswarm.arrays import ZERO, Vector
+from otswarm.safety.filter import standstill
+from otswarm.safety.halfspaces import HalfSpace
+
+COMMAND_SPAN = 1.5  # control steps for which a command is taken to act; one would chatter
+_RETREAT_SPEED = 0.1  # m/s
+_LONGEST_MEMORY = 2.0  # s of commands that may still be on their way
+
+
+class Allowance(NamedTuple):
+    """A robot must be able to stop within `reach` of `anchor`, and behind every plane."""
+
+    anchor: Vector  # m, in the map frame
+    reach: float  # m
+    planes: Sequence[HalfSpace]  # a unit normal, and the room along it from the anchor in m
+
+
+class Brakes:
+    """Follows one robot's *stopping point*: where it would come to rest if sent zero from now on.
+
+    Each step, call `locate`, then any of the checks, then `note` with the command that was sent.
+    A command u moves the stopping point at v + K (u - v), where v is the velocity. Zero never
+    moves it, so a robot whose stopping point is allowed can always keep it so.
+    """
+
+    def __init__(
+        self, max_speed: float, braking: float, lag: float, latency: float, period: float
+    ) -> None:
+        self._max_speed, self._braking, self._lag = max_speed, braking, lag
+        self._latency, self._period = latency, period
+        self._gain = -math.expm1(-period / lag) if lag else 1.0  # of u - v, in one step
+        self._widest_change = braking * period / self._gain
+        # Newest first: each command's rate for the stopping point, and its change of velocity.
+        self._sent: deque[tuple[float, ...]] = deque(maxlen=math.ceil(_LONGEST_MEMORY / period))
+        self._point = self._velocity = ZERO
+        self._speed = self._span = 0.0
+        self._across, self._along = 1.0, 0.0  # K = across I + along v vᵀ
+
+    def locate(self, position: Vector, velocity: Vector, age: float, doubt: float) -> None:
+        """From a pose that is `age` s old, through the commands that it cannot show yet.
+
+        `doubt` is further seconds of travel to keep in hand.
+        """
+        period, lag = self._period, self._lag
+        (x, y, z), (vx, vy, vz) = position, velocity
+        if lag:
+            coast = self._coasting(math.sqrt(vx * vx + vy * vy + vz * vz))
+            x, y, z = x + coast * vx, y + coast * vy, z + coast * vz
+        unseen = age + self._latency
+        for wx, wy, wz, dx, dy, dz in self._sent:
+            if unseen <= 1e-9:
+                break
+            seconds = period if unseen > period else unseen
+            part, unseen = seconds / period, unseen - period
+            x, y, z = x + seconds * wx, y + seconds * wy, z + seconds * wz
+            vx, vy, vz = vx + part * dx, vy + part * dy, vz + part * dz
+        self._point, self._span = (x, y, z), COMMAND_SPAN * period + doubt
+        if lag:
+            self._velocity = (vx, vy, vz)
+            self._speed = speed = math.sqrt(vx * vx + vy * vy + vz * vz)
+            coast, rate = self._coasting(speed), self._gain / period
+            self._across = 1 + (coast - lag) * rate
+            self._along = (speed / self._braking - coast) * rate / speed**2 if coast > lag else 0.0
+        else:
+            # Without a lag the command is the velocity, and its braking distance counts as time.
+            speed = math.hypot(*self._sent[0][:3]) if self._sent else 0.0
+            self._span += min(speed + self._widest_change, self._max_speed) / self._braking / 2
+
+    def speed_within(self, allowance: Allowance) -> float:
+        """The highest speed that keeps the stopping point within the allowance's reach."""
+        return max(allowance.reach - math.dist(self._point, allowance.anchor), 0.0) / self._span
+
+    def permits(self, command: Vector, allowance: Allowance) -> bool:
+        """Whether a map-frame velocity keeps to every plane. It is quicker than `limits`."""
+        (x, y, z), (ax, ay, az), span = self._point, allowance.anchor, self._span
+        wx, wy, wz = self._rate(command)
+        x, y, z = x - ax + span * wx, y - ay + span * wy, z - az + span * wz
+        for nx, ny, nz, room in allowance.planes:
+            if nx * x + ny * y + nz * z > room:
+                return False
+        return True
+
+    def limits(self, anchor: Vector, planes: Iterable[HalfSpace]) -> list[HalfSpace]:
+        """The planes, as half-spaces for the command."""
+        (x, y, z), (vx, vy, vz), span = self._point, self._velocity, self._span
+        x, y, z = x - anchor[0], y - anchor[1], z - anchor[2]
+        across, along, spaces = self._across, self._along, []
+        for nx, ny, nz, room in planes:
+            if not (nx or ny or nz):
+                return standstill()
+            limit = (room - nx * x - ny * y - nz * z) / span
+            if limit < -_RETREAT_SPEED:
+                limit = -_RETREAT_SPEED
+            if along:
+                towards = nx * vx + ny * vy + nz * vz
+                bend = along * towards
+                nx, ny, nz = (
+                    across * nx + bend * vx,
+                    across * ny + bend * vy,
+                    across * nz + bend * vz,
+                )
+                length = math.sqrt(nx * nx + ny * ny + nz * nz) or 1.0
+                limit = (limit - towards + nx * vx + ny * vy + nz * vz) / length
+                nx, ny, nz = nx / length, ny / length, nz / length
+            if limit < self._max_speed:
+                spaces.append((nx, ny, nz, limit))
+        return spaces
+
+    def attainable(self, command: Vector, spaces: Sequence[HalfSpace]) -> Vector:
+        """A filtered command, moved towards a straight stop if the robot cannot swerve so hard."""
+        if not self._lag or math.dist(command, self._velocity) <= self._widest_change:
+            return command
+        (vx, vy, vz), kept = self._velocity, max(1 - self._widest_change / (self._speed or 1), 0)
+        sx, sy, sz = kept * vx, kept * vy, kept * vz
+        (x, y, z), share = self._clipped(command), 0.0
+        for nx, ny, nz, limit in spaces:
+            used = nx * x + ny * y + nz * z
+            relief = used - (nx * sx + ny * sy + nz * sz)
+            if used > limit + 1e-9 and relief > 1e-9:
+                share = max(share, (used - limit) / relief)
+        if share >= 1:
+            return ZERO
+        return (x + share * (sx - x), y + share * (sy - y), z + share * (sz - z))
+
+    def note(self, command: Vector) -> None:
+        if not self._lag:
+            self._sent.appendleft((*command, 0.0, 0.0, 0.0))
+            return
+        (x, y, z), (vx, vy, vz), gain = self._clipped(command), self._velocity, self._gain
+        change = (gain * (x - vx), gain * (y - vy), gain * (z - vz))
+        self._sent.appendleft(self._rate((x, y, z)) + change)
+
+    def _coasting(self, speed: float) -> float:
+        """`traffic.stopping_time`, for one robot."""
+        ramp, lag = speed / self._braking, self._lag
+        return (ramp + lag * lag / ramp) / 2 if ramp > lag else lag
+
+    def _clipped(self, command: Vector) -> Vector:
+        change = math.dist(command, self._velocity)
+        if change <= self._widest_change:
+            return command
+        (x, y, z), (vx, vy, vz), part = command, self._velocity, self._widest_change / change
+        return (vx + part * (x - vx), vy + part * (y - vy), vz + part * (z - vz))
+
+    def _rate(self, command: Vector) -> Vector:
+        if not self._along:
+            return command
+        (x, y, z), (vx, vy, vz), across = command, self._velocity, self._across
+        x, y, z = x - vx, y - vy, z - vz
+        ahead = 1 + self._along * (x * vx + y * vy + z * vz)
+        return (ahead * vx + across * x, ahead * vy + across * y, ahead * vz + across * z)

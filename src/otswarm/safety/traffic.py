@@ -1,0 +1,122 @@
+"""Divides the space between moving robots, so that each can stop on its own side of a plane.
+
+A robot's *anchor* is where it would come to rest after the hardest stop that any robot of the fleet
+can make. On the ground that is where it is, since a wheel can jam. A drone coasts, so a follower
+may count on the room that its leader cannot help leaving.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from otswarm.arrays import Floats, Ints
+
+_IDLE_CLAIM = 0.01  # m; what a robot that is not approaching still claims of a gap
+
+
+class Traffic(NamedTuple):
+    """M robots at one moment, in the map frame. Lengths are metres."""
+
+    positions: Floats  # (M, 3)
+    anchors: Floats  # (M, 3)
+    sweeps: Floats  # (M, 3) from the anchor to where the robot would stop if told to now
+    radii: Floats  # (M,)
+    ranges: Floats  # (M,) how far from its anchor the robot needs to know the way
+
+
+class Planes(NamedTuple):
+    """Robot i must be able to stop at a point x with normal · (x - anchor) <= room."""
+
+    rows: Floats  # (P, 4): a unit normal and the room, by robot
+    offsets: Ints  # (M + 1,): robot i has rows offsets[i] up to offsets[i + 1]
+
+
+def stopping_time(speeds: Floats, braking: Floats | float, lag: Floats | float) -> Floats:
+    """Seconds that, times the velocity, give the way to rest after a command of zero.
+
+    The robot slows by its speed over its lag, or by `braking` m/s² if that is less.
+    """
+    ramp = speeds / braking
+    return np.where(ramp > lag, (ramp + lag * lag / np.maximum(ramp, 1e-12)) / 2, lag)
+
+
+def divide(traffic: Traffic, margin: float, downwash: float) -> Planes:
+    """One plane for each pair that is in range. The two rooms and `margin` add up to the gap."""
+    squash = np.array([1.0, 1.0, 1 / downwash])
+    positions, anchors, sweeps = ((part * squash).T.copy() for part in traffic[:3])
+    radii, ranges = traffic.radii, traffic.ranges
+    first, second = _pairs_within(positions.T, anchors.T, 2 * (radii + ranges).max() + margin)
+    now, later = (part.take(second, 1) - part.take(first, 1) for part in (positions, anchors))
+    nearest = closest_on_segments(now, later)
+    needed = radii[first] + radii[second] + margin
+    near = np.flatnonzero(_lengths(nearest) < needed + ranges[first] + ranges[second])
+    first, second, needed = first[near], second[near], needed[near]
+    now, later, nearest = (part.take(near, 1) for part in (now, later, nearest))
+    ours, theirs = sweeps.take(first, 1), -sweeps.take(second, 1)
+
+    # Robots that will pass side by side are parted along their lanes, and not face to face.
+    closing = ours * (_dots(ours, nearest) > 0) + theirs * (_dots(theirs, nearest) > 0)
+    facing, passing = _units(nearest), _units(closest_on_segments(now, later - closing))
+
+    def slack(normals: Floats) -> Floats:
+        claims = np.maximum(_dots(normals, ours), 0) + np.maximum(_dots(normals, theirs), 0)
+        return np.minimum(_dots(normals, now), _dots(normals, later) - claims)
+
+    apart = np.minimum(_dots(passing, now), _dots(passing, later)) >= needed
+    normals = np.where(apart & (slack(passing) > slack(facing)), passing, facing)
+    gaps = _dots(normals, later) - needed
+    own, other = (np.maximum(_dots(normals, sweep), 0) + _IDLE_CLAIM for sweep in (ours, theirs))
+    spare = gaps - own - other
+    rooms = np.where(
+        spare > 0, own + spare / 2, gaps * np.where(gaps > 0, own / (own + other), 0.5)
+    )
+
+    normals[2] /= downwash
+    # A pair on one spot has no normal: a row of zeros with no room, which stops both.
+    scale = 1 / np.maximum(_lengths(normals), 1 / downwash)
+    rows = np.empty((2, len(first), 4))
+    rows[0, :, :3] = (normals * scale).T
+    rows[1, :, :3] = -rows[0, :, :3]
+    rows[:, :, 3] = rooms * scale, (gaps - rooms) * scale
+    owners, rows = np.concatenate([first, second]), rows.reshape(-1, 4)
+    # A room that is out of range is never used up, so the robot need not hear of it.
+    kept = np.flatnonzero(rows[:, 3] < ranges[owners])
+    kept = kept[np.argsort(owners[kept], kind="stable")]
+    return Planes(rows[kept], np.searchsorted(owners[kept], np.arange(len(radii) + 1)))
+
+
+def closest_on_segments(starts: Floats, ends: Floats) -> Floats:
+    """(d, n): the point nearest to the origin on each of n segments, given as (d, n) ends."""
+    along = ends - starts
+    share = -_dots(starts, along) / np.maximum(_dots(along, along), 1e-18)
+    return starts + share.clip(0, 1) * along
+
+
+def _pairs_within(starts: Floats, ends: Floats, reach: float) -> tuple[Ints, Ints]:
+    """At least the pairs that come within `reach` as all move evenly between (M, 3) places."""
+    moves = ends - starts
+    spread = float(np.linalg.norm(np.ptp(moves, axis=0)))
+    probes = max(math.ceil(spread / reach), 1)
+    found = [
+        cKDTree(starts + (probe + 0.5) / probes * moves, balanced_tree=False).query_pairs(
+            reach + spread / probes / 2, output_type="ndarray"
+        )
+        for probe in range(probes)
+    ]
+    if probes == 1:
+        return found[0][:, 0], found[0][:, 1]
+    return np.divmod(np.unique(np.concatenate(found) @ [len(starts), 1]), len(starts))
+
+
+def _dots(first: Floats, second: Floats) -> Floats:
+    return np.einsum("ij,ij->j", first, second)
+
+
+def _lengths(vectors: Floats) -> Floats:
+    return np.sqrt(_dots(vectors, vectors))
+
+
+def _units(vectors: Floats) -> Floats:
+    return vectors / np.maximum(_lengths(vectors), 1e-9)

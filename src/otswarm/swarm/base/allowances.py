@@ -1,0 +1,75 @@
+"""Tells each robot of a planned run where it must be able to stop."""
+
+import math
+
+import numpy as np
+
+from otswarm.arrays import Floats, Ints
+from otswarm.safety.brakes import COMMAND_SPAN, Allowance
+from otswarm.safety.traffic import Traffic, divide, stopping_time
+from otswarm.scenario import Mission
+from otswarm.swarm.cycle import Snapshot
+from otswarm.swarm.pose import pose_timeout
+
+
+class Allowances:
+    """`headway` is the seconds of travel that a robot keeps behind the anchor of the one ahead."""
+
+    def __init__(self, mission: Mission) -> None:
+        robots, safety = mission.robots, mission.scenario.safety
+        period = mission.scenario.control.period
+        self.max_speeds, self.brakings, lags, flies = (
+            np.array([getattr(robot, key) for robot in robots])
+            for key in ("max_speed", "max_acceleration", "lag", "flies")
+        )
+        self.lags = lags * flies
+        self.downwash = safety.downwash if flies.any() else 1.0
+        self.headway = (1 + COMMAND_SPAN) * period + safety.latency + (lags - self.lags).max()
+        self._coasts = bool(flies.all()) and not safety.abrupt_stops
+        self._margin, self._radii = safety.margin, mission.radii
+        self._timeout = pose_timeout(mission)
+
+    def stopping(self, speeds: Floats, rows: slice | Ints = slice(None)) -> tuple[Floats, Floats]:
+        """Seconds that, times each velocity, lead to the anchor, and on to the stopping point."""
+        own = stopping_time(speeds, self.brakings[rows], self.lags[rows])
+        if not self._coasts:
+            return 0 * own, own
+        least = stopping_time(speeds, self.brakings.max(), self.lags.min())
+        return least, own - least
+
+    def grant(self, snapshot: Snapshot) -> list[Allowance]:
+        """One for each robot of the fleet."""
+        assert snapshot.velocities is not None and snapshot.lost is not None
+        positions, lost = snapshot.positions, snapshot.lost
+        velocities = snapshot.velocities
+        if not self._radii.any():
+            return [Allowance((0.0, 0.0, 0.0), math.inf, ())] * len(positions)
+        speeds = np.sqrt(np.einsum("ij,ij->i", velocities, velocities))
+        coasted, further = self.stopping(speeds)
+        anchors = positions + coasted[:, None] * velocities
+        sweeps = (further + self.headway + 2 * snapshot.ages)[:, None] * velocities
+        # It is to keep its speed until its neighbour data is stale.
+        seconds = self.headway + 2 * self._timeout + 4 * snapshot.ages
+        soon = np.minimum(speeds + self.brakings * seconds, self.max_speeds)
+        ranges = soon * (seconds + self.stopping(soon)[1])
+        radii = self._radii
+        if lost.any():
+            # It went on by its last commands for a while, and has stopped somewhere on that way.
+            blind = self._timeout + self.headway
+            gain = np.minimum(self.brakings * blind, 2 * self.max_speeds)
+            ahead = (further + blind)[:, None] * velocities / 2
+            doubt = np.linalg.norm(ahead, axis=1) + np.minimum(
+                gain * (blind / 2 + self.lags + speeds / self.brakings), self.max_speeds * blind
+            )
+            anchors = anchors + lost[:, None] * ahead
+            positions = np.where(lost[:, None], anchors, positions)
+            radii, sweeps, ranges = radii + lost * doubt, sweeps * ~lost[:, None], ranges * ~lost
+        traffic = Traffic(positions, anchors, sweeps, radii, ranges)
+        rows, offsets = divide(traffic, self._margin, self.downwash)
+        planes, ends = rows.tolist(), offsets.tolist()
+        return [
+            Allowance(anchor, reach, planes[start:end])
+            for anchor, reach, start, end in zip(
+                anchors.tolist(), ranges.tolist(), ends, ends[1:], strict=False
+            )
+        ]

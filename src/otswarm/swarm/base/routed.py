@@ -1,0 +1,133 @@
+"""Optimal transport whose cost is the squared length of the route round walls."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+
+from otswarm.arrays import Floats, Ints
+from otswarm.errors import SolverError
+from otswarm.safety.roadmap import Roadmap
+from otswarm.safety.walking import Walking, walking_on
+from otswarm.scenario import Mission
+from otswarm.targets import Target
+
+MOST_ROUTED_ROBOTS = 500
+MOST_ROUTED_PAIRS = 4_000_000  # robots times samples
+_PROBES = 24  # samples from which it is judged whether anything is in the way
+_IN_THE_WAY = 0.002  # of the straight lines' length, added by detours
+
+
+def walking_for(
+    mission: Mission, target: Target, roadmap: Roadmap | None = None
+) -> tuple[Walking | None, str | None]:
+    """The distances to cover `target` by, or None for straight lines; and a warning, if any."""
+    settings, count = mission.scenario.assignment, len(mission.robots)
+    roadmap = roadmap or mission.roadmap(float(mission.radii.max()))
+    if roadmap is None or settings.cost == "straight" or not (settings.cost or settings.refine):
+        return None, None
+    walking = walking_on(roadmap, count)
+    if settings.cost is None:
+        probes = target.points[:: max(len(target.points) // _PROBES, 1)]
+        places = np.vstack([probes, mission.start_positions[:: max(count // _PROBES, 1)]])
+        lines = np.linalg.norm(places[:, None] - probes, axis=2).sum()
+        if walking.lengths(places, probes).sum() <= (1 + _IN_THE_WAY) * lines:
+            return None, None
+    samples = MOST_ROUTED_PAIRS // count
+    if count > MOST_ROUTED_ROBOTS:
+        reason = f"at most {MOST_ROUTED_ROBOTS} robots, and there are {count:,}. Split the fleet"
+    elif len(target.points) > samples:
+        reason = (
+            f"at most {samples:,} samples for {count} robots, and there are "
+            f"{len(target.points):,}. Lower target.samples"
+        )
+    else:
+        return walking, None
+    return None, (
+        f"assignment.cost: covering by straight lines, since routes take {reason}, or set "
+        "cost: straight."
+    )
+
+
+@dataclass(frozen=True)
+class RoutedAssignment:
+    """A coupling as entries: `masses[k]` of robot `rows[k]` lies at the (k, d) `samples`."""
+
+    goals: Floats  # (M, d) m; the reachable place that makes each share's cost least
+    psi: float  # m²; the squared walking W₂
+    variance: float  # m²; the coupling's cost at the goals
+    optimal: bool
+    blocks: Ints
+    rows: Ints
+    samples: Floats
+    masses: Floats
+    walking: Walking
+
+    def cost_at(self, positions: Floats) -> float:
+        return float(self.masses @ self.walking.trips(positions[self.rows], self.samples) ** 2)
+
+
+class RoutedAssigner:
+    """Like `Assigner`, for (M,) `shares` that sum to one. The dense solve is POT's."""
+
+    def __init__(self, walking: Walking, target: Target, shares: Floats) -> None:
+        kept = target.weights > 0
+        self._walking, self._shares = walking, shares
+        self._points, self._weights = target.points[kept], target.weights[kept]
+        self._nodes = walking.roadmap.nodes_of(self._points)
+
+    def assign(self, positions: Floats) -> RoutedAssignment:
+        import ot
+
+        walking, count = self._walking, len(positions)
+        costs = walking.lengths(positions, self._points) ** 2
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # its status is checked below
+            plan, log = ot.emd(self._shares, self._weights, costs, 10**8, log=True)
+        if log["result_code"] != 1:
+            raise SolverError(f"the solve along routes failed: {log['warning']}")
+        rows, columns = np.nonzero(plan)
+        samples, masses = self._points[columns], plan[rows, columns]
+        centres = plan @ self._points / self._shares[:, None]
+        # The barycentre is exact where a share is in plain sight; a node is the best elsewhere.
+        rooms = walking.roadmap.rooms_of(positions)
+        nodes = centres.copy()
+        nodes[:, :2] = self._best_nodes(rows, columns, masses, rooms)
+        choices = np.array([walking.roadmap.nearest_free(at, rooms) for at in (centres, nodes)])
+        spent = np.array(
+            [np.bincount(rows, masses * walking.trips(at[rows], samples) ** 2) for at in choices]
+        )
+        return RoutedAssignment(
+            choices[spent.argmin(axis=0), np.arange(count)],
+            float(masses @ costs[rows, columns]),
+            float(spent.min(axis=0).sum()),
+            True,
+            np.zeros(count, int),
+            rows,
+            samples,
+            masses,
+            walking,
+        )
+
+    def _best_nodes(self, rows: Ints, columns: Ints, masses: Floats, rooms: Ints) -> Floats:
+        """(M, 2). Entries come sorted by row."""
+        walking = self._walking
+        detours, best = walking.detours(self._nodes), []
+        places = walking.nodes @ [1, 1j]
+        node_rooms = walking.roadmap.rooms_of(walking.nodes)
+        for room, entries in zip(
+            rooms, np.split(np.arange(len(rows)), np.flatnonzero(np.diff(rows)) + 1), strict=True
+        ):
+            share, weights = columns[entries], masses[entries]
+            samples, sources = self._points[share, :2] @ [1, 1j], self._nodes[share]
+            # Routes are no shorter than lines, so only nodes near the barycentre can beat the
+            # node that is nearest to it.
+            off_centre = np.abs(places - weights @ samples / weights.sum()) ** 2
+            off_centre[node_rooms != room] = np.inf
+            first = off_centre.argmin()
+            lines = np.abs(samples - places[first])
+            added = weights @ ((lines + detours[sources, first]) ** 2 - lines**2) / weights.sum()
+            near = np.flatnonzero(off_centre <= off_centre[first] + max(added, 0.0))
+            lengths = np.abs(samples[:, None] - places[near]) + detours[np.ix_(sources, near)]
+            best.append(near[(weights @ lengths**2).argmin()])
+        return walking.nodes[best]

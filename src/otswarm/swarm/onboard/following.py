@@ -1,0 +1,64 @@
+"""Reads a timed path, one control step after another."""
+
+import math
+from bisect import bisect_right
+from typing import NamedTuple
+
+from otswarm.arrays import ZERO, Vector, as_vector
+from otswarm.swarm.paths import TimedPath
+
+
+class Reference(NamedTuple):
+    """Where a robot is to be at one moment, in the map frame."""
+
+    position: Vector  # m
+    velocity: Vector = ZERO  # m/s
+    acceleration: Vector = ZERO  # m/s²
+
+
+class PathReader:
+    def __init__(self, path: TimedPath) -> None:
+        self.path = path
+        self.end = as_vector(path.points[-1])
+        self._times: list[float] = path.times.tolist()
+        self.duration = self._times[-1]
+        self._from, self._until = math.inf, -math.inf
+        self._axes: list[tuple[float, float, float, float]] = []
+
+    def at(self, time: float) -> Reference:
+        if time >= self.duration:
+            return Reference(self.end)
+        time = max(time, 0.0)
+        if not self._from <= time < self._until:
+            self._open(bisect_right(self._times, time) - 1)
+        t = time - self._from
+        (x0, x1, x2, x3), (y0, y1, y2, y3), (z0, z1, z2, z3) = self._axes
+        x3, y3, z3 = t * x3, t * y3, t * z3
+        return Reference(
+            (
+                x0 + t * (x1 + t * (x2 + x3)),
+                y0 + t * (y1 + t * (y2 + y3)),
+                z0 + t * (z1 + t * (z2 + z3)),
+            ),
+            (x1 + t * (2 * x2 + 3 * x3), y1 + t * (2 * y2 + 3 * y3), z1 + t * (2 * z2 + 3 * z3)),
+            (2 * x2 + 6 * x3, 2 * y2 + 6 * y3, 2 * z2 + 6 * z3),
+        )
+
+    def ahead_of(self, time: float, distance: float) -> Vector:
+        """The first knot after `time` that is `distance` m from the path's place then, or its end."""
+        here = self.at(time).position
+        for x, y, z in self.path.points[bisect_right(self._times, time) :].tolist():
+            if math.dist(here, (x, y, z)) >= distance:
+                return (x, y, z)
+        return self.end
+
+    def _open(self, piece: int) -> None:
+        self._from, self._until = self._times[piece : piece + 2]
+        span, rows = self._until - self._from, slice(piece, piece + 2)
+        self._axes = []
+        for start, end, leaving, arriving in zip(
+            *self.path.points[rows].tolist(), *self.path.velocities[rows].tolist(), strict=True
+        ):
+            mean = (end - start) / span
+            bend, jerk = 3 * mean - 2 * leaving - arriving, leaving + arriving - 2 * mean
+            self._axes.append((start, leaving, bend / span, jerk / span**2))

@@ -1,0 +1,77 @@
+"""The minimum-norm controller, applied to a holonomic robot's error from a moving reference."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from otswarm.arrays import Vector
+from otswarm.control import (
+    MinimumNormController,
+    double_integrator,
+    multirotor,
+    single_integrator,
+)
+from otswarm.scenario import Robot
+from otswarm.swarm.onboard.following import Reference
+
+_QUICKEST = 0.5  # s in which an error is to be gone, however nimble the robot
+_CATCHING_UP = 0.6  # of max_acceleration, for braking onto the reference
+_LAST_BRAKING = 0.95  # of max_acceleration; past this a late robot would overshoot its goal
+
+
+class Tracker:
+    """Every axis has the same model, so the gains are two numbers."""
+
+    def __init__(self, robot: Robot, period: float) -> None:
+        self._model, self._lag, self._period = robot.model, robot.lag, period
+        self._braking = robot.max_acceleration
+        # Seconds of acceleration by which the command leads the velocity.
+        self._lead = period / -math.expm1(-period / robot.lag) if robot.flies else period
+
+    def velocity(
+        self,
+        position: Vector,
+        moving: Vector,
+        reference: Reference,
+        goal: Vector,
+        seconds: float,
+        most: float,
+    ) -> Vector:
+        """The command, in the map frame, that would remove the error in `seconds`, and close
+        it at no more than `most` m/s."""
+        period, lead, braking = self._period, self._lead, self._braking
+        steps = round(max(seconds, _QUICKEST, 3 * period) / period)
+        pull, damping = _gains(self._model, self._lag, period, steps)
+        (x, y, z), (vx, vy, vz) = position, moving
+        (rx, ry, rz), (fx, fy, fz), (ax, ay, az) = reference
+        ex, ey, ez = rx - x, ry - y, rz - z
+        error = math.sqrt(ex * ex + ey * ey + ez * ez)
+        if error > 1e-9:
+            closing = min(math.sqrt(2 * _CATCHING_UP * braking * error), most)
+            pull = min(pull, closing * (1 + damping) / error)
+        ux = fx + lead * ax + pull * ex + damping * (fx - vx)
+        uy = fy + lead * ay + pull * ey + damping * (fy - vy)
+        uz = fz + lead * az + pull * ez + damping * (fz - vz)
+        left = math.dist(position, goal)
+        if braking < math.inf and left > 1e-9:
+            nx, ny, nz = (goal[0] - x) / left, (goal[1] - y) / left, (goal[2] - z) / left
+            towards = nx * vx + ny * vy + nz * vz
+            room = max(left - towards * period, 0.0)
+            change = math.sqrt(2 * _LAST_BRAKING * braking * room) - towards
+            excess = nx * ux + ny * uy + nz * uz - (towards + change * lead / period)
+            if excess > 0:
+                return (ux - excess * nx, uy - excess * ny, uz - excess * nz)
+        return (ux, uy, uz)
+
+
+@lru_cache(maxsize=256)
+def _gains(model: str, lag: float, period: float, steps: int) -> tuple[float, float]:
+    """The velocity command is -first times the position, less second times the velocity."""
+    if model == "single_integrator":
+        controller = MinimumNormController(single_integrator(1, period), steps)
+        return -float(controller.input(np.ones(1), np.zeros(1), steps)[0]), 0.0
+    plant = multirotor(period, lag) if model == "multirotor" else double_integrator(3, period)
+    controller = MinimumNormController(plant, steps)
+    pull, damping = (-float(controller.input(np.eye(6)[k], np.zeros(3), steps)[0]) for k in (0, 3))
+    return (pull, damping) if model == "multirotor" else (period * pull, period * damping - 1)

@@ -1,0 +1,36 @@
+"""The timed path that the base station gives a robot."""
+
+from typing import NamedTuple
+
+from otswarm.arrays import Floats, Ints
+
+
+class TimedPath(NamedTuple):
+    """Cubic pieces through knots, in the map frame. The robot rests at the last knot."""
+
+    plan: int  # names the plan whose clock the times are on
+    times: Floats  # (k,) s, rising from zero
+    points: Floats  # (k, 3) m
+    velocities: Floats  # (k, 3) m/s
+    routed: bool = False  # walls are in the way: the robot finds its route, and keeps only the time
+
+
+class Paths(NamedTuple):
+    """The paths of M robots, which share their knots' times."""
+
+    times: Floats  # (k,) s
+    points: Floats  # (M, k, 3) m
+    velocities: Floats  # (M, k, 3) m/s
+    routed: bool = False
+
+    def of(self, row: int, plan: int) -> TimedPath:
+        return TimedPath(plan, self.times, self.points[row], self.velocities[row], self.routed)
+
+    def at(self, time: float) -> Floats:
+        """(M, 3) m: where the robots are to be."""
+        piece: Ints = self.times[1:-1].searchsorted(time)
+        span = self.times[piece + 1] - self.times[piece]
+        part = min(max((time - self.times[piece]) / span, 0.0), 1.0)
+        start, end = self.points[:, piece], self.points[:, piece + 1]
+        bend = (1 - part) * self.velocities[:, piece] - part * self.velocities[:, piece + 1]
+        return start + part**2 * (3 - 2 * part) * (end - start) + span * part * (1 - part) * bend
