@@ -132,7 +132,8 @@ def test_mass_in_a_shut_room_is_dropped_and_a_barycentre_leaves_its_wall(tmp_pat
     write_map(OccupancyMap(cells, 0.05, (0.0, 0.0, 0.0)), tmp_path / "rooms.yaml")
     points = [[1.0, 2.0], [3.2, 2.0], [6.0, 2.0], [7.0, 2.0]]
     robots = {"start": starts([(0.5, 0.5)])}
-    run = simulate(mission_of(tmp_path, map="rooms.yaml", target={"points": points}, robots=robots))
+    sections = {"map": "rooms.yaml", "assignment": {"cost": "straight"}, "robots": robots}
+    run = simulate(mission_of(tmp_path, target={"points": points}, **sections))
     assert run.said("dropped 50.0% of the target's mass")
     np.testing.assert_allclose(run.frames[-1][0], [2.7, 2.0], atol=0.06)
 

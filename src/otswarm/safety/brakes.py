@@ -82,7 +82,7 @@ class Brakes:
         (x, y, z), (ax, ay, az), span = self._point, allowance.anchor, self._span
         wx, wy, wz = self._rate(command)
         x, y, z = x - ax + span * wx, y - ay + span * wy, z - az + span * wz
-        for nx, ny, nz, room in allowance.planes:
+        for nx, ny, nz, room in allowance.planes:  # noqa: SIM110 (a generator is slower)
             if nx * x + ny * y + nz * z > room:
                 return False
         return True

@@ -57,7 +57,7 @@ def divide(traffic: Traffic, margin: float, downwash: float) -> Planes:
     ours, theirs = sweeps.take(first, 1), -sweeps.take(second, 1)
 
     # Robots that will pass side by side are parted along their lanes, and not face to face.
-    closing = ours * (_dots(ours, nearest) > 0) + theirs * (_dots(theirs, nearest) > 0)
+    closing = closing_moves(ours, theirs, nearest)
     facing, passing = _units(nearest), _units(closest_on_segments(now, later - closing))
 
     def slack(normals: Floats) -> Floats:
@@ -76,7 +76,7 @@ def divide(traffic: Traffic, margin: float, downwash: float) -> Planes:
     normals[2] /= downwash
     # A pair on one spot has no normal: a row of zeros with no room, which stops both.
     scale = 1 / np.maximum(_lengths(normals), 1 / downwash)
-    rows = np.empty((2, len(first), 4))
+    rows: Floats = np.empty((2, len(first), 4))
     rows[0, :, :3] = (normals * scale).T
     rows[1, :, :3] = -rows[0, :, :3]
     rows[:, :, 3] = rooms * scale, (gaps - rooms) * scale
@@ -85,6 +85,12 @@ def divide(traffic: Traffic, margin: float, downwash: float) -> Planes:
     kept = np.flatnonzero(rows[:, 3] < ranges[owners])
     kept = kept[np.argsort(owners[kept], kind="stable")]
     return Planes(rows[kept], np.searchsorted(owners[kept], np.arange(len(radii) + 1)))
+
+
+def closing_moves(ours: Floats, theirs: Floats, apart: Floats) -> Floats:
+    """(d, n): the sum of those of two moves that shorten `apart` when taken from it. A robot
+    that moves away may stop at any moment, so its move does not count."""
+    return ours * (_dots(ours, apart) > 0) + theirs * (_dots(theirs, apart) > 0)
 
 
 def closest_on_segments(starts: Floats, ends: Floats) -> Floats:

@@ -62,6 +62,7 @@ class Robot:
     base_frame: str | None = None
     reverses: bool = True
     share: float = 1.0
+    battery_topic: str | None = None
 
     @property
     def flies(self) -> bool:

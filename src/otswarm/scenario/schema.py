@@ -71,6 +71,23 @@ class FlightSettings(Section):
     climb_speed: Positive = 0.5
     land_after: NotNegative = 10.0
     finish: Literal["here", "home"] = "here"
+    relaunch: bool = False
+
+
+class BatterySettings(Section):
+    """Charges run from 0 to 1."""
+
+    reserve: Annotated[float, Field(ge=0, lt=1)] = 0.15
+    charged: Annotated[float, Field(gt=0, le=1)] = 0.9
+    endurance: Positive = 900.0
+    swap_time: Positive = 300.0
+    spares: Annotated[int, Field(ge=0)] = 0
+
+    @model_validator(mode="after")
+    def _leaves_time_to_work(self) -> "BatterySettings":
+        if self.reserve >= self.charged:
+            raise ValueError("reserve is not below charged. Lower it, or raise charged.")
+        return self
 
 
 class SimulationSettings(Section):
@@ -102,6 +119,7 @@ class RobotSettings(Section):
     pose_topic: str | None = None
     pose_qos: Literal["best_effort", "reliable"] | None = None
     odometry_topic: str | None = None
+    battery_topic: str | None = None
     odometry_frame: Literal["world", "start", "start_position"] | None = None
     map_frame: Annotated[str, Field(min_length=1)] | None = None
     base_frame: Annotated[str, Field(min_length=1)] | None = None
@@ -124,7 +142,7 @@ class RobotSettings(Section):
             raise ValueError(f"'{name}' is not a command.{hint} Use one of: {', '.join(known)}.")
         return name
 
-    @field_validator("command_topic", "pose_topic", "odometry_topic")
+    @field_validator("command_topic", "pose_topic", "odometry_topic", "battery_topic")
     @classmethod
     def _is_a_topic(cls, topic: str | None) -> str | None:
         pattern = f"/?{_ROS_TOKEN}(/{_ROS_TOKEN})*"
@@ -189,6 +207,7 @@ class Scenario(Section):
     control: ControlSettings = ControlSettings()
     safety: SafetySettings = SafetySettings()
     flight: FlightSettings = FlightSettings()
+    battery: BatterySettings | None = None
     simulation: SimulationSettings = SimulationSettings()
     robots: Fleet
 
@@ -203,6 +222,13 @@ class Scenario(Section):
                 "Upgrade otswarm, or correct the number."
             )
         return data
+
+    @model_validator(mode="after")
+    def _has_robots_on_duty(self) -> "Scenario":
+        fleet = self.robots
+        if self.battery and self.battery.spares >= (fleet.count or len(fleet.start or ())):
+            raise ValueError("battery.spares leaves no robot on duty. Count them in robots too.")
+        return self
 
     @property
     def stages(self) -> list[Stage]:

@@ -42,6 +42,8 @@ class Simulation:
         self._names = [robot.name for robot in mission.robots]
         self._neighbours: Link[tuple[float, Surroundings]] = Link(mission, "neighbours")
         self._staffed_at = 0.0
+        for warning in self.coordinator.planner.prepare():
+            self.coordinator.tell("warning", warning)
 
     @property
     def time(self) -> float:

@@ -50,6 +50,7 @@ class Cycle:
     goals_w2: float | None = None  # m; the W₂ of robots that stood on the goals
     walking_w2: float | None = None  # m; where this is given, Ψ counts squared route lengths
     paths: Paths | None = None  # for the members, in a cycle that was replanned
+    warnings: tuple[str, ...] = ()  # about a target that could not be judged beforehand
     following: bool = False  # the target drifts, and the goals lead it
     obstacles: Floats | None = None  # (k, 2) m; seen by range sensors, and not on the map
     charges: Floats | None = None  # (fleet,) from 0 to 1, or -1 without a reading

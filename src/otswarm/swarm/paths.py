@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from otswarm.arrays import Floats, Ints
+from otswarm.arrays import Floats
 
 
 class TimedPath(NamedTuple):
@@ -28,9 +28,9 @@ class Paths(NamedTuple):
 
     def at(self, time: float) -> Floats:
         """(M, 3) m: where the robots are to be."""
-        piece: Ints = self.times[1:-1].searchsorted(time)
+        piece = int(self.times[1:-1].searchsorted(time))
         span = self.times[piece + 1] - self.times[piece]
-        part = min(max((time - self.times[piece]) / span, 0.0), 1.0)
+        part = min(max(float((time - self.times[piece]) / span), 0.0), 1.0)
         start, end = self.points[:, piece], self.points[:, piece + 1]
         bend = (1 - part) * self.velocities[:, piece] - part * self.velocities[:, piece + 1]
         return start + part**2 * (3 - 2 * part) * (end - start) + span * part * (1 - part) * bend

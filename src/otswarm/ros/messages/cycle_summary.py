@@ -17,7 +17,8 @@ def pack_cycle(cycle: Cycle, assigner: int) -> String:
     samples = np.column_stack([target.points, target.weights]) if cycle.stage is None else None
     positions = [None if np.isnan(row[0]) else row for row in cycle.positions]
     return pack_json(
-        {**vars(cycle), "target": samples, "positions": positions, "assigner": assigner}
+        vars(cycle)
+        | {"target": samples, "positions": positions, "assigner": assigner, "paths": None}
     )
 
 
@@ -35,5 +36,8 @@ def unpack_cycle(message: String, mission: Mission, current: Target) -> tuple[Cy
         data[key] = np.array(data[key], float).reshape(-1, dimensions)
     for key, kind in (("members", int), ("blocks", int), ("distances", float)):
         data[key] = np.array(data[key], kind)
+    for key in ("remaining", "obstacles", "charges"):
+        data[key] = None if data.get(key) is None else np.array(data[key], float)
+    data["warnings"] = tuple(data.get("warnings", ()))
     assigner = int(data.pop("assigner"))
     return Cycle(**data), assigner

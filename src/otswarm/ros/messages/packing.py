@@ -29,13 +29,14 @@ class FleetState(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Report:
+class Report:
     orders: Orders | None
     robots: dict[str, Status]
+    grouped: bool = False
 
 
 # These check types and pass over unknown keys, so robots can be upgraded after the assigner.
-_ORDERS, _REPORT, _EVENT = TypeAdapter(Orders), TypeAdapter(_Report), TypeAdapter(Event)
+_ORDERS, _REPORT, _EVENT = TypeAdapter(Orders), TypeAdapter(Report), TypeAdapter(Event)
 
 
 def pack_json(data: Any) -> String:
@@ -43,7 +44,7 @@ def pack_json(data: Any) -> String:
 
 
 def pack_surroundings(surroundings: Surroundings, stamp: float) -> Float64MultiArray:
-    neighbours, clear_range, seen_at, seen = surroundings
+    neighbours, clear_range, seen_at, seen, *_ = surroundings
     values = chain((stamp, clear_range, seen), seen_at or ZERO, *neighbours)
     return Float64MultiArray(data=array("d", values))
 
@@ -76,13 +77,20 @@ def unpack_orders(message: String) -> Orders:
     return _ORDERS.validate_json(message.data)
 
 
-def pack_report(orders: Orders | None, statuses: dict[str, Status]) -> String:
-    return pack_json({"orders": orders and asdict(orders), "robots": statuses})
+def pack_report(
+    orders: Orders | None, statuses: dict[str, Status], grouped: bool = False
+) -> String:
+    """`grouped` says that these robots take their allowances and paths together."""
+    return pack_json({"orders": orders and asdict(orders), "robots": statuses, "grouped": grouped})
 
 
 def unpack_report(message: String) -> tuple[Orders | None, dict[str, Status]]:
-    report = _REPORT.validate_json(message.data)
+    report = read_report(message)
     return report.orders, report.robots
+
+
+def read_report(message: String) -> Report:
+    return _REPORT.validate_json(message.data)
 
 
 def pack_event(event: Event, assigner: int) -> String:

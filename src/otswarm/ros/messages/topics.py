@@ -8,6 +8,9 @@ FRAME = "map"
 
 GOAL = "goal"
 NEIGHBOURS = "neighbours"
+# For all the robots of a controller process, under its first robot's name.
+ALLOWANCES = "allowances"
+PATHS = "timed_paths"
 
 PSI = "swarm/psi"
 W2 = "swarm/w2"
@@ -31,6 +34,7 @@ STOP = "swarm/stop"
 RESUME = "swarm/resume"
 TAKEOFF = "swarm/takeoff"
 LAND = "swarm/land"
+HOME = "swarm/home"
 
 # A best-effort subscription hears reliable publishers too, and a reliable publisher reaches all.
 NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)

@@ -7,7 +7,6 @@ from dataclasses import replace
 from functools import partial
 
 from diagnostic_msgs.msg import DiagnosticStatus
-from geometry_msgs.msg import PoseStamped
 from rclpy.duration import Duration
 from std_msgs.msg import Float64MultiArray, String
 from std_srvs.srv import Trigger
@@ -18,7 +17,7 @@ from otswarm.ros.messages import packing, topics
 from otswarm.ros.messages.cycle_summary import pack_cycle
 from otswarm.ros.messages.identity import introduce
 from otswarm.ros.messages.poses import subscribe_pose
-from otswarm.ros.messages.stamps import stamp_of
+from otswarm.ros.nodes.dispatch import Dispatch
 from otswarm.ros.nodes.holdup import holdup
 from otswarm.ros.nodes.swarm_node import SwarmNode, diagnostic, run_node
 from otswarm.ros.nodes.target_inbox import TargetInbox
@@ -43,6 +42,7 @@ class AssignerNode(SwarmNode):
         self.coordinator = coordinator = Coordinator(mission, time_budget=budget)
         self._indices = {robot.name: index for index, robot in enumerate(mission.robots)}
         self._worker = ThreadPoolExecutor(1, "planner")
+        self._warnings: Future[list[str]] | None = self._worker.submit(coordinator.planner.prepare)
         self._plan: Future[Cycle] | None = None
         self._identity = time.time_ns() // 1000  # in microseconds, so that a float64 holds it
         self.pulse = Pulse(self.get_name(), _HUNG_AFTER)
@@ -54,14 +54,9 @@ class AssignerNode(SwarmNode):
             "wait_for_monitor", False
         )
 
-        self._goals, self._neighbours = [], []
+        self._dispatch = Dispatch(self, coordinator.roster.finder)
         for index, robot in enumerate(mission.robots):
             subscribe_pose(self, robot, topics.of, partial(self._on_pose, index))
-            goal, neighbours = topics.of(robot, topics.GOAL), topics.of(robot, topics.NEIGHBOURS)
-            self._goals.append(self.create_publisher(PoseStamped, goal, topics.latched()))
-            self._neighbours.append(
-                self.create_publisher(Float64MultiArray, neighbours, topics.NEWEST)
-            )
         self._orders = self.create_publisher(String, topics.ORDERS, topics.latched())
         self._cycles = self.create_publisher(String, topics.CYCLE, topics.latched(10))
         self._events = self.create_publisher(String, topics.EVENTS, topics.latched(200))
@@ -79,6 +74,11 @@ class AssignerNode(SwarmNode):
 
     def poll(self) -> None:
         now, coordinator = self._catch_up(), self.coordinator
+        if self._warnings and self._warnings.done():
+            # A failure here comes again in the first cycle, which reports it.
+            for warning in () if self._warnings.exception() else self._warnings.result():
+                coordinator.tell("warning", warning)
+            self._warnings = None
         if self._plan and self._plan.done():
             plan, self._plan = self._plan, None
             try:
@@ -115,7 +115,8 @@ class AssignerNode(SwarmNode):
     def waiting_for(self) -> str | None:
         unwatched = "the monitor to start" if self._began is None else None
         fleet = holdup(self.coordinator, self.swarm_clock.now)
-        return self.waiting_for_clock() or fleet or unwatched
+        planning = "the formation to be planned" if self._warnings else None
+        return self.waiting_for_clock() or planning or fleet or unwatched
 
     def close(self) -> None:
         for publisher in (self._orders, self._cycles, self._events, self._fleet):
@@ -135,8 +136,8 @@ class AssignerNode(SwarmNode):
     def _step(self, moment: float) -> None:
         coordinator, clock = self.coordinator, self.swarm_clock
         snapshot = coordinator.roster.snapshot(clock.now)
-        for index, near in coordinator.roster.surroundings(snapshot, clock.now).items():
-            self._neighbours[index].publish(packing.pack_surroundings(near, clock.ros_time))
+        found = coordinator.roster.surroundings(snapshot, clock.now)
+        self._dispatch.surroundings(found, snapshot, clock.ros_time)
         if self._began is None:
             watched = self._cycles.get_subscription_count() or coordinator.orders.cycle
             if not (snapshot.seen.any() and (watched or time.monotonic() >= self._wait_until)):
@@ -146,7 +147,7 @@ class AssignerNode(SwarmNode):
             self._fleet.publish(
                 packing.pack_fleet(self._run_time(moment), self._identity, snapshot)
             )
-        request = coordinator.due(moment, snapshot)
+        request = None if self._warnings else coordinator.due(moment, snapshot)
         if request and coordinator.orders.finished:
             self._publish_cycle(coordinator.planner.closing(request))
         elif request:
@@ -154,13 +155,12 @@ class AssignerNode(SwarmNode):
 
     def _announce(self, cycle: Cycle) -> None:
         self.coordinator.accept(cycle)
-        message, clock = PoseStamped(), self.swarm_clock
-        message.header.frame_id = topics.FRAME
-        message.header.stamp = stamp_of(max(clock.ros_time - (clock.now - cycle.time), 0.0))
-        point = message.pose.position
-        for index, goal in zip(cycle.members, cycle.goals, strict=True):
-            point.x, point.y, point.z = as_vector(goal)
-            self._goals[index].publish(message)
+        clock, members = self.swarm_clock, cycle.members.tolist()
+        if paths := cycle.paths:
+            plan = self.coordinator.roster.plan[0]
+            self._dispatch.paths({index: paths.of(row, plan) for row, index in enumerate(members)})
+        goals = dict(zip(members, map(as_vector, cycle.goals), strict=True))
+        self._dispatch.goals(goals, max(clock.ros_time - (clock.now - cycle.time), 0.0))
         self._publish_cycle(cycle)
 
     def _publish_cycle(self, cycle: Cycle) -> None:
@@ -190,10 +190,13 @@ class AssignerNode(SwarmNode):
         self.coordinator.roster.observe(index, self.with_transit(report), now)
 
     def _on_report(self, message: String) -> None:
-        orders, statuses = packing.unpack_report(message)
+        report = packing.read_report(message)
+        orders, statuses = report.orders, report.robots
         now, self._informed = self.read_clock(), True
         if orders:
             self.coordinator.adopt(orders)
+        if report.grouped and statuses and statuses.keys() <= self._indices.keys():
+            self._dispatch.meet(tuple(self._indices[name] for name in statuses))
         for name in statuses.keys() & self._indices.keys():
             self.coordinator.hear(self._indices[name], statuses[name], now)
 

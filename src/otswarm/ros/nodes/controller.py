@@ -10,7 +10,7 @@ from geometry_msgs.msg import PoseStamped
 from std_msgs.msg import Float64MultiArray, String
 
 from otswarm.ros.drivers.base import driver_for
-from otswarm.ros.messages import packing, topics
+from otswarm.ros.messages import packing, plans, topics
 from otswarm.ros.messages.poses import subscribe_pose
 from otswarm.ros.messages.stamps import seconds_of
 from otswarm.ros.nodes.intruders import PoseGuard
@@ -24,6 +24,7 @@ from otswarm.swarm.orders import OK, WARN, Orders, Status
 from otswarm.swarm.pose import Observation
 
 _REPORT_PERIOD = 0.5  # s
+_ALLOWANCES_HOLD_FOR = 3.0  # s after the last, for which plain neighbour lists are passed over
 _LONGEST_LANDING = 120.0  # s
 _FAREWELL_ZEROS = 4  # a best-effort listener may lose one
 _M_MMAP_THRESHOLD = -3  # from malloc.h
@@ -77,6 +78,8 @@ class ControllerNode(RobotNode):
     def _on_neighbours(self, message: Float64MultiArray) -> None:
         surroundings, stamp = packing.unpack_surroundings(message)
         now = self._host.read_clock()
+        if now < self._host.allowed_until:
+            return  # it is being sent for another listener
         self.pilot.set_surroundings(surroundings, now, self._host.swarm_clock.ros_time - stamp)
 
 
@@ -98,6 +101,15 @@ class ControllersNode(SwarmNode):
         self._report_due = 0.0
         self._reports = self.create_publisher(String, topics.REPORTS, 1)
         self.listen(String, topics.ORDERS, self._on_orders, topics.latched())
+        self.allowed_until = 0.0
+        self._grouped = self.mission.scenario.assignment.looks_ahead
+        if self._grouped:
+            first = self._controllers[0].pilot.robot
+            allowances, paths = (
+                topics.of(first, name) for name in (topics.ALLOWANCES, topics.PATHS)
+            )
+            self.listen(Float64MultiArray, allowances, self._on_allowances, topics.NEWEST)
+            self.listen(Float64MultiArray, paths, self._on_paths, topics.latched())
 
     def poll(self) -> None:
         self.read_clock()
@@ -156,6 +168,17 @@ class ControllersNode(SwarmNode):
             for controller in self._controllers:
                 controller.step(self.swarm_clock.slot)
 
+    def _on_allowances(self, message: Float64MultiArray) -> None:
+        group, stamp = plans.unpack_allowances(message)
+        now = self.read_clock()
+        for controller, near in list(zip(self._controllers, group, strict=True)):
+            controller.pilot.set_surroundings(near, now, self.swarm_clock.ros_time - stamp)
+        self.allowed_until = now + _ALLOWANCES_HOLD_FOR
+
+    def _on_paths(self, message: Float64MultiArray) -> None:
+        for place, path in plans.unpack_paths(message).items():
+            self._controllers[place].pilot.set_path(path)
+
     def _pass_on(self, orders: Orders) -> None:
         for controller in self._controllers:
             controller.pilot.set_orders(replace(orders, finished=True) if self.leaving else orders)
@@ -168,7 +191,7 @@ class ControllersNode(SwarmNode):
         changed = statuses != self._reported
         if changed or wall >= self._report_due:
             self._reported, self._report_due = statuses, wall + _REPORT_PERIOD / self.speed
-            self._reports.publish(packing.pack_report(self._orders, statuses))
+            self._reports.publish(packing.pack_report(self._orders, statuses, self._grouped))
             self.publish_diagnostics(at_once=changed)
 
 

@@ -6,7 +6,6 @@ headway too. So each path gets a smooth offset, of least size for the overlap th
 offset along the path staggers the fleet; one across it opens the formation out.
 """
 
-import os
 from typing import NamedTuple
 
 import numpy as np
@@ -15,19 +14,18 @@ from scipy.optimize import minimize
 from scipy.spatial import cKDTree
 
 from otswarm.arrays import Floats, Ints
-from otswarm.safety.traffic import closest_on_segments
+from otswarm.safety.traffic import closest_on_segments, closing_moves
 from otswarm.swarm.base.placement import Placement
 
-_E = lambda k, v: float(os.environ.get(k, v))
 _KNOTS = 24
 # Close together at the ends, where the fleet is slow and dense.
 PROGRESS = (1 - np.cos(np.linspace(0, np.pi, _KNOTS + 1))) / 2
 
 _SPANS = 6  # of an offset's spline
-_STIFFNESS = _E("STIFF", 3000.0)  # the weight of overlap, against the size of offsets
-_SMOOTHING = _E("SMOOTH", 1.0)  # s; offsets that are quicker than this are dear
-_ROUNDS = int(_E("ROUNDS", 4))  # of finding near pairs
-_STEPS = int(_E("STEPS", 15))  # of the optimiser, in each round
+_STIFFNESS = 3000.0  # the weight of overlap, against the size of offsets
+_SMOOTHING = 1.0  # s; offsets that are quicker than this are dear
+_ROUNDS = 4  # of finding near pairs
+_STEPS = 15  # of the optimiser, in each round
 _LONGEST_DETOUR = 1.08  # of the straight lines, for the whole fleet
 
 
@@ -60,9 +58,7 @@ class Bending:
         crowd, count = self._crowd, len(self._starts)
         squash = np.array([1.0, 1.0, 1 / crowd.downwash])
         lines = (self.shape()[0] - self._starts[0])[1:-1] * squash
-        sweeps = (
-            ((headways * rates[:, None])[:, :, None] * self._trips)[1:-1] * squash * _E("HW", 1)
-        )
+        sweeps = ((headways * rates[:, None])[:, :, None] * self._trips)[1:-1] * squash
         lines, sweeps = (part.reshape(-1, 3).T.copy() for part in (lines, sweeps))
         # Coordinates in which an offset's cost is its squared length make the optimiser quick.
         seconds = np.gradient(times)
@@ -73,7 +69,7 @@ class Bending:
         basis = self._basis[0][1:-1] @ whitening
         # A robot with no time to spare keeps to its line.
         hurry = np.linalg.norm(self._trips, axis=1) / speeds
-        freedom = 1 / (1 + _E("HURRY", 2) * (hurry / hurry.max()) ** 4)
+        freedom = 1 / (1 + 2 * (hurry / hurry.max()) ** 4)
         weights = np.repeat(_STIFFNESS * seconds[1:-1] / times[-1], count)
         radii = np.tile(crowd.radii, len(basis)) + 0.6 * crowd.margin
         low, high = (
@@ -134,14 +130,14 @@ class _Pairs:
             tree = cKDTree(points[:, start : start + count].T, balanced_tree=False)
             found.append(tree.query_pairs(reach, output_type="ndarray") + start)
         first, second = np.concatenate(found).T
-        apart = points.take(second, 1) - points.take(first, 1)
+        apart: Floats = points.take(second, 1) - points.take(first, 1)
         ours, theirs = sweeps.take(first, 1), -sweeps.take(second, 1)
-        closing = sum(part * ((part * apart).sum(axis=0) > 0) for part in (ours, theirs))
+        closing = closing_moves(ours, theirs, apart)
         needed = radii[first] + radii[second]
         near = np.linalg.norm(closest_on_segments(apart, apart - closing), axis=0) < 1.5 * needed
         self._first: Ints = first[near]
         self._second: Ints = second[near]
-        self._closing, self._needed = closing[:, near], needed[near]  # type: ignore[index]
+        self._closing, self._needed = closing[:, near], needed[near]
         self._weights = weights[self._first]
 
     def overlap(self, points: Floats) -> tuple[float, Floats]:

@@ -15,7 +15,7 @@ from otswarm.swarm.base.timing import quickest
 from otswarm.swarm.paths import Paths
 
 # The rest of each limit is left to the controller, for catching up.
-_SPEED_SHARE = 0.97
+_SPEED_SHARE = 0.99
 _ACCELERATION_SHARE = 0.8
 _BRISKEST = 4.0  # times the top speed a second, for a model without a limit of its own
 _MOVING_OFF_WITHIN = 0.7  # rad of its heading

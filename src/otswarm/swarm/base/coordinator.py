@@ -101,6 +101,8 @@ class Coordinator:
             self.roster.plan = (max(int(1000 * cycle.time), self.roster.plan[0] + 1), self._now)
         noise = np.median([self.roster.trackers[index].noise for index in cycle.members])
         self.settling.update(cycle, float(noise))
+        for warning in cycle.warnings:
+            self.tell("warning", warning)
         if cycle.crowded and not self._warned_crowded:
             self._warned_crowded = True
             self.tell(

@@ -10,7 +10,7 @@ from otswarm.arrays import Floats, Ints
 from otswarm.safety.holes import Holes
 from otswarm.safety.roadmap import Roadmap
 from otswarm.safety.spacing import spread_apart, squashed
-from otswarm.safety.walking import Walking, walking_on
+from otswarm.safety.walking import walking_on
 from otswarm.scenario import Mission
 from otswarm.scenario.heights import goal_heights
 from otswarm.targets import Target
@@ -52,9 +52,7 @@ class Placement:
         self.radius = widest.radius
         self.gap = scenario.safety.margin + _SLACK + 2 * scenario.control.tolerance
         self.spacing = 2 * self.radius + self.gap
-        self.walking: Walking | None = self.roadmap and walking_on(
-            self.roadmap, len(mission.robots)
-        )
+        self.walking = walking_on(self.roadmap, len(mission.robots)) if self.roadmap else None
         self._shares = shares
         self._previous: Floats | None = None
 

@@ -27,7 +27,10 @@ class PlannedEpoch:
         covering: Covering,
         choreographer: Choreographer,
         time_budget: float | None,
+        foreseen: Formation | None = None,
     ) -> None:
+        """A formation that was `foreseen` for these robots is kept, if its places are free."""
+        self._foreseen = foreseen
         self.covering = covering
         self.formation: Formation | None = None
         self._mission, self._choreographer = mission, choreographer
@@ -35,7 +38,7 @@ class PlannedEpoch:
         self._solver: Solver = covering.solver()
         self._rows = np.arange(len(covering.members))  # each robot's row of the formation
         self._arrives = 0.0
-        self._distances = np.zeros(0)
+        self._distances: Floats = np.zeros(0)
         self._goals_w2 = 0.0
 
     def step(
@@ -93,8 +96,13 @@ class PlannedEpoch:
         }
 
     def _plan(self, room: Room, positions: Floats, restarts: bool) -> Formation:
-        covering = self.covering
-        formation = look_ahead(
+        covering, foreseen, self._foreseen = self.covering, self._foreseen, None
+        if foreseen and (
+            room.is_taken(foreseen.places)
+            or (room.inside(foreseen.places) != foreseen.places).any()
+        ):
+            foreseen = None
+        formation = foreseen or look_ahead(
             self._solver,
             room,
             positions,

@@ -8,6 +8,8 @@ from otswarm.arrays import Ints
 from otswarm.scenario import Mission
 from otswarm.swarm.base.choreography import Choreographer
 from otswarm.swarm.base.covering import Covering
+from otswarm.swarm.base.fit import misfit
+from otswarm.swarm.base.forecast import MOST_FORECAST, Forecast, forecast
 from otswarm.swarm.base.planned import PlannedEpoch
 from otswarm.swarm.base.reactive import ReactiveEpoch
 from otswarm.swarm.cycle import Cycle, Snapshot
@@ -30,8 +32,19 @@ class Planner:
         self._downwash = downwash
         self._time_budget = time_budget
         self._choreographer = Choreographer(mission)
+        self._foreseen: dict[int | None, Forecast] = {}
         self._number: int | None = None
         self._epoch: PlannedEpoch | ReactiveEpoch | None = None
+
+    def prepare(self) -> list[str]:
+        """Finds the scenario's formations ahead of time. Returns what to warn of."""
+        mission, warnings = self._mission, []
+        if mission.scenario.assignment.looks_ahead:
+            for stage in range(min(len(mission.targets), MOST_FORECAST)):
+                self._foreseen[stage] = found = forecast(mission, stage)
+                which = f"target[{stage}]: " if len(mission.targets) > 1 else ""
+                warnings += [which + warning for warning in found.warnings]
+        return warnings
 
     def plan(self, request: Request) -> Cycle:
         snapshot, earlier = request.snapshot, self._epoch
@@ -43,6 +56,10 @@ class Planner:
             fields = self._epoch.step(request.time, snapshot, new_target, request.interrupted)
         else:
             fields = self._epoch.step(snapshot)
+        if new_target and request.stage not in self._foreseen:
+            covering, formation = self._epoch.covering, getattr(self._epoch, "formation", None)
+            tight = formation and misfit(formation, covering.target, covering.placement)
+            fields["warnings"] = tuple(filter(None, (covering.warning, tight)))
         everyone = snapshot.positions[:, : self._mission.dimensions]
         return Cycle(
             request.cycle,
@@ -59,7 +76,10 @@ class Planner:
         mission, budget = self._mission, self._time_budget
         covering = Covering(mission, request.target, members, self._downwash, budget)
         if mission.scenario.assignment.looks_ahead:
-            return PlannedEpoch(mission, covering, self._choreographer, budget)
+            found = self._foreseen.get(request.stage)
+            same = found and np.array_equal(found.covering.members, members)
+            foreseen = found.formation if found and same else None
+            return PlannedEpoch(mission, covering, self._choreographer, budget, foreseen)
         return ReactiveEpoch(mission, covering)
 
     def closing(self, request: Request) -> Cycle:

@@ -91,11 +91,14 @@ class Roster:
         else:
             plan, clock = self.plan[0], now - self.plan[1]
             found = [
-                Surroundings(
-                    NeighbourList(lists, index), math.inf, None, seen, allowed, plan, clock
-                )
-                for index, (seen, allowed) in enumerate(
-                    zip(snapshot.seen.tolist(), self._allowances.grant(snapshot), strict=True)
+                Surroundings(NeighbourList(lists, index), math.inf, at, seen, allowed, plan, clock)
+                for index, (at, seen, allowed) in enumerate(
+                    zip(
+                        snapshot.positions.tolist(),
+                        snapshot.seen.tolist(),
+                        self._allowances.grant(snapshot),
+                        strict=True,
+                    )
                 )
             ]
         return {index: near for index, near in enumerate(found) if self.status(index, now)}

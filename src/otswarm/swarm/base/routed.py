@@ -49,7 +49,7 @@ def walking_for(
     )
 
 
-@dataclass(frozen=True)
+@dataclass
 class RoutedAssignment:
     """A coupling as entries: `masses[k]` of robot `rows[k]` lies at the (k, d) `samples`."""
 

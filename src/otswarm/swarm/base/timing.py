@@ -1,5 +1,7 @@
 """The quickest way for a fleet to move along its paths together, within every robot's limits."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from otswarm.arrays import Floats
@@ -37,7 +39,7 @@ def quickest(
 
     knots = list(range(len(progress)))
     for order in (knots, knots[::-1]):
-        for knot, after in zip(order, order[1:], strict=False):
+        for knot, after in pairwise(order):
             change = min(allowed(knot, squares[knot]), allowed(after, squares[knot]))
             squares[after] = min(
                 squares[after], squares[knot] + 2 * change * steps[min(knot, after)]

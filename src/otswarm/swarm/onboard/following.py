@@ -45,7 +45,7 @@ class PathReader:
         )
 
     def ahead_of(self, time: float, distance: float) -> Vector:
-        """The first knot after `time` that is `distance` m from the path's place then, or its end."""
+        """The first knot after `time` that is `distance` m on from there, or the path's end."""
         here = self.at(time).position
         for x, y, z in self.path.points[bisect_right(self._times, time) :].tolist():
             if math.dist(here, (x, y, z)) >= distance:

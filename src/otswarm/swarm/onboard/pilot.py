@@ -52,6 +52,7 @@ class Pilot:
         self._surroundings = Surroundings([])
         self._heard = -math.inf
         self._transit = 0.0
+        self._halted_at: Vector | None = None
         self._bad_goal = False
         period, latency = mission.scenario.control.period, mission.scenario.safety.latency
         self._period = period
@@ -79,6 +80,7 @@ class Pilot:
         if not (surroundings.allowance or math.isfinite(sum(map(sum, surroundings.neighbours)))):
             surroundings = Surroundings([], seen=False)
         self._surroundings, self._heard, self._transit = surroundings, now, transit_time(transit)
+        self._halted_at = None
 
     def set_orders(self, orders: Orders) -> None:
         if self.orders and orders.relocations > self.orders.relocations:
@@ -221,7 +223,14 @@ class Pilot:
             return self._law.command(pose, aim, spaces, self._last)
         # The others are landing blind too, from where they were last seen. So this drone first
         # steps out from above or below them, and only then goes down.
-        level = [other._replace(z=z) for other in self._surroundings.neighbours]
+        around, east, north = self._surroundings, 0.0, 0.0
+        if around.allowance and around.seen_at:
+            # A planned formation went on together, until it had slowed to a halt.
+            self._halted_at = self._halted_at or position
+            east, north = (self._halted_at[axis] - around.seen_at[axis] for axis in (0, 1))
+        level = [
+            other._replace(x=other.x + east, y=other.y + north, z=z) for other in around.neighbours
+        ]
         spaces = neighbour_limits(self._body, position, position, level, 0.0)
         crowded = any(limit < -0.01 for *_, limit in spaces)
         spaces += wall_limits(self._body, position, self._workspace, 0.0)

@@ -1,0 +1,75 @@
+"""What the assigner of a planned run sends to the controllers of one process, in one message.
+
+Robots come in the order of that process's report. docs/topics.md gives the layouts.
+"""
+
+import math
+from array import array
+from collections.abc import Mapping, Sequence
+from itertools import chain
+
+import numpy as np
+from std_msgs.msg import Float64MultiArray
+
+from otswarm.safety.brakes import Allowance
+from otswarm.safety.filter import Neighbour
+from otswarm.swarm.paths import TimedPath
+from otswarm.swarm.surroundings import Surroundings
+
+_HEAD = 10  # values before a robot's planes
+
+
+def pack_allowances(group: Sequence[Surroundings], stamp: float, listed: bool) -> Float64MultiArray:
+    """`listed` adds the neighbours, which a drone needs only to land without the assigner."""
+    values = array("d", (stamp, group[0].plan, group[0].plan_time))
+    for near in group:
+        assert near.allowance and near.seen_at
+        anchor, reach, planes = near.allowance
+        neighbours = list(near.neighbours) if listed else ()
+        head = (near.seen, reach, len(planes), len(neighbours))
+        values.extend(chain(head, near.seen_at, anchor, *planes, *neighbours))
+    return Float64MultiArray(data=values)
+
+
+def unpack_allowances(message: Float64MultiArray) -> tuple[list[Surroundings], float]:
+    """Also returns the stamp, in seconds of ROS time."""
+    stamp, plan, plan_time, *values = message.data
+    if math.isnan(stamp + plan_time + sum(values)):
+        raise ValueError("it holds NaN")
+    group, start = [], 0
+    while start < len(values):
+        seen, reach, planes, listed, x, y, z, *anchor = values[start : start + _HEAD]
+        middle = start + _HEAD + 4 * int(planes)
+        end = middle + 5 * int(listed)
+        if not (start < middle <= end <= len(values)):
+            raise ValueError("its counts do not match its length")
+        rows = iter(values[start + _HEAD : middle])
+        allowance = Allowance(tuple(anchor), reach, list(zip(rows, rows, rows, rows, strict=True)))
+        neighbours = [Neighbour(*values[at : at + 5]) for at in range(middle, end, 5)]
+        group.append(
+            Surroundings(neighbours, math.inf, (x, y, z), seen > 0, allowance, int(plan), plan_time)
+        )
+        start = end
+    return group, stamp
+
+
+def pack_paths(paths: Mapping[int, TimedPath]) -> Float64MultiArray:
+    """By each robot's place in its process."""
+    values = array("d")
+    for place, path in paths.items():
+        values.extend((place, path.plan, path.routed, len(path.times)))
+        values.frombytes(np.column_stack([path.times, path.points, path.velocities]).tobytes())
+    return Float64MultiArray(data=values)
+
+
+def unpack_paths(message: Float64MultiArray) -> dict[int, TimedPath]:
+    values, paths = np.array(message.data), {}
+    if not np.isfinite(values).all():
+        raise ValueError("it holds NaN or infinity")
+    while len(values):
+        place, plan, routed, count = map(int, values[:4])
+        knots, values = values[4 : 4 + 7 * count].reshape(count, 7), values[4 + 7 * count :]
+        if count < 2 or knots[0, 0] != 0 or np.diff(knots[:, 0]).min() <= 0:
+            raise ValueError("a path's times do not rise from zero")
+        paths[place] = TimedPath(plan, knots[:, 0], knots[:, 1:4], knots[:, 4:], bool(routed))
+    return paths
