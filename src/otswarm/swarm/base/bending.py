@@ -130,8 +130,8 @@ class _Pairs:
             tree = cKDTree(points[:, start : start + count].T, balanced_tree=False)
             found.append(tree.query_pairs(reach, output_type="ndarray") + start)
         first, second = np.concatenate(found).T
-        apart: Floats = points.take(second, 1) - points.take(first, 1)
-        ours, theirs = sweeps.take(first, 1), -sweeps.take(second, 1)
+        apart = points[:, second] - points[:, first]
+        ours, theirs = sweeps[:, first], -sweeps[:, second]
         closing = closing_moves(ours, theirs, apart)
         needed = radii[first] + radii[second]
         near = np.linalg.norm(closest_on_segments(apart, apart - closing), axis=0) < 1.5 * needed
