@@ -3,12 +3,14 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Literal
 
 from otswarm.arrays import ZERO, Vector
 from otswarm.errors import InputError
 from otswarm.platforms import known_platforms
+from otswarm.platforms.lidars import BUILT_IN_MOUNTS, BUILT_IN_TOPIC
 from otswarm.scenario.schema import RobotSettings
+from otswarm.scenario.sensing import ScanMount
 
 WHEELED = ("unicycle", "custom")
 # The other models do in either.
@@ -63,6 +65,23 @@ class Robot:
     reverses: bool = True
     share: float = 1.0
     battery_topic: str | None = None
+    scan_topic: str | Literal[False] | None = None  # a named one is required; False shuns any
+    scan_mount: ScanMount | None = None
+
+    @property
+    def scan_source(self) -> str | None:
+        """The topic on which to listen for scans: the named one, or the platform's own."""
+        if self.scan_topic is None and self.platform in BUILT_IN_MOUNTS:
+            return BUILT_IN_TOPIC
+        return self.scan_topic or None
+
+    @property
+    def known_mount(self) -> ScanMount | None:
+        """From the key, or else the platform. Without one, TF may know; or it is the centre."""
+        if self.scan_mount is None and self.platform in BUILT_IN_MOUNTS:
+            x, y, yaw = BUILT_IN_MOUNTS[self.platform]
+            return ScanMount(x=x, y=y, yaw=yaw)
+        return self.scan_mount
 
     @property
     def flies(self) -> bool:
@@ -120,6 +139,7 @@ class Robot:
     def settings(self) -> dict[str, Any]:
         """The scenario keys that give this robot, without those that it has no value for."""
         values = {key: getattr(self, key) for key in RobotSettings.model_fields}
+        values["scan_mount"] = self.scan_mount and self.scan_mount.model_dump()
         return {
             key: value
             for key, value in values.items()
@@ -177,9 +197,15 @@ def check_wiring(robots: Sequence[Robot], rate: float) -> None:
             raise InputError(
                 f"{robot.name} flies, and pose: amcl has no height. Use pose_with_covariance."
             )
+        if robot.scan_topic and (robot.flies or robot.model == "lti"):
+            raise InputError(
+                f"{robot.name} is a {robot.model}, and scans guard only robots that drive on a "
+                "floor. Remove scan_topic."
+            )
         source = robot.base_frame if robot.pose == "tf" else None
         for key, topic in (
             ("command_topic", robot.command_topic),
+            ("scan_topic", robot.scan_topic or ""),
             ("base_frame" if source else "pose_topic", f"{robot.pose_topic} {source or ''}"),
         ):
             shared = topic.startswith("/") and "{name}" not in topic

@@ -11,6 +11,7 @@ from otswarm.files.schema import Section
 from otswarm.platforms import known_platforms
 from otswarm.scenario.geofence import Coordinate, Geofence
 from otswarm.scenario.geofence import Corner as Corner
+from otswarm.scenario.sensing import Obstacle, ScanMount, SimulatedLidar
 from otswarm.targets import TargetSpec
 
 FORMAT_VERSION = 1
@@ -95,6 +96,8 @@ class SimulationSettings(Section):
     noise: NotNegative = 0.0
     delay: Annotated[float, Field(ge=0, le=10)] = 0.0
     loss: Annotated[float, Field(ge=0, lt=1)] = 0.0
+    lidar: SimulatedLidar | None = None
+    obstacles: Annotated[list[Obstacle], Field(max_length=1000)] | None = None
 
 
 class RobotSettings(Section):
@@ -120,6 +123,8 @@ class RobotSettings(Section):
     pose_qos: Literal["best_effort", "reliable"] | None = None
     odometry_topic: str | None = None
     battery_topic: str | None = None
+    scan_topic: str | Literal[False] | None = None
+    scan_mount: ScanMount | None = None
     odometry_frame: Literal["world", "start", "start_position"] | None = None
     map_frame: Annotated[str, Field(min_length=1)] | None = None
     base_frame: Annotated[str, Field(min_length=1)] | None = None
@@ -142,11 +147,11 @@ class RobotSettings(Section):
             raise ValueError(f"'{name}' is not a command.{hint} Use one of: {', '.join(known)}.")
         return name
 
-    @field_validator("command_topic", "pose_topic", "odometry_topic", "battery_topic")
+    @field_validator("command_topic", "pose_topic", "odometry_topic", "battery_topic", "scan_topic")
     @classmethod
-    def _is_a_topic(cls, topic: str | None) -> str | None:
+    def _is_a_topic(cls, topic: str | Literal[False] | None) -> str | Literal[False] | None:
         pattern = f"/?{_ROS_TOKEN}(/{_ROS_TOKEN})*"
-        if topic is not None and not re.fullmatch(pattern, topic.replace("{name}", "name")):
+        if isinstance(topic, str) and not re.fullmatch(pattern, topic.replace("{name}", "name")):
             raise ValueError(
                 f"'{topic}' is not a ROS topic name. Use letters, digits, '_', '/' and {{name}}."
             )
