@@ -85,11 +85,11 @@ CLOUD = np.array(
 def pcd(form, points=3):
     header = (
         "# .PCD v0.7\nFIELDS x y z rgb\nSIZE 4 4 8 4\nTYPE F F F F\nCOUNT 1 1 1 1\n"
-        f"WIDTH {points}\nHEIGHT 1\nPOINTS {points}\nDATA {form}\n"
+        f"WIDTH {points}\nHEIGHT 1\nPOINTS {points}\nDATA {form.split()[0]}\n"
     )
-    if form == "ascii":
-        as_float = np.uint32(0xFF0033).view("f4")
-        return f"{header}1 2 3 {as_float:.9g}\nnan nan nan 0\n-4 5.5 6 {0xFF00}\n".encode()
+    if form.startswith("ascii"):
+        colours = CLOUD["rgb"].view("f4") if form.endswith("floats") else CLOUD["rgb"]
+        return (header + "1 2 3 {}\nnan nan nan {}\n-4 5.5 6 {}\n".format(*colours)).encode()
     body = CLOUD.tobytes()
     if form == "binary_compressed":
         packed = lzf.compress(b"".join(CLOUD[name].tobytes() for name in CLOUD.dtype.names), 200)
@@ -97,13 +97,13 @@ def pcd(form, points=3):
     return header.encode() + body
 
 
-@pytest.mark.parametrize("form", ["ascii", "binary", "binary_compressed"])
+@pytest.mark.parametrize("form", ["ascii", "ascii floats", "binary", "binary_compressed"])
 def test_every_form_of_pcd_gives_the_same_coloured_points(tmp_path, form):
     target = load(tmp_path / "a.pcd", pcd(form))
     assert target.points.tolist() == [[1, 2, 3], [-4, 5.5, 6]]
     assert target.colours.tolist() == [[1, 0, 0.2], [0, 1, 0]]
     with pytest.raises(InputError, match="cut short"):
-        load(tmp_path / "a.pcd", pcd(form)[:-9])
+        load(tmp_path / "a.pcd", pcd(form)[:-25])
     with pytest.raises(LimitError, match="5,000,000 points"):
         load(tmp_path / "a.pcd", pcd(form, 10**10))
 

@@ -6,6 +6,7 @@ from PIL import Image
 
 from otswarm.errors import InputError, LimitError, MissingDependencyError
 from otswarm.targets import TargetSpec, load_target
+from otswarm.targets.spec import GeoOrigin
 from support.earth import METRES_A_DEGREE, ORIGIN, within
 
 pyproj = pytest.importorskip("pyproj", reason="needs the extra geo")
@@ -124,3 +125,22 @@ def test_no_other_file_is_opened_and_a_huge_raster_is_refused_unread(tmp_path):
     rasterio.open(tmp_path / "c.tif", "w", "GTiff", 50_000, 50_000, 1, **empty).close()
     with pytest.raises(LimitError, match="50,000 x 50,000"):
         shares(tmp_path / "c.tif")
+
+
+def test_only_the_part_round_a_fence_is_read_of_a_huge_raster(tmp_path):
+    across, down = MERCATOR
+    place = {
+        "crs": "EPSG:3857",
+        "transform": rasterio.Affine(across, 0, WEST - 700 * across, 0, -down, NORTH + 900 * down),
+    }
+    sparse = {"dtype": "uint8", "sparse_ok": True, "tiled": True}
+    with rasterio.open(
+        tmp_path / "a.tif", "w", "GTiff", 50_000, 50_000, 1, **sparse, **place
+    ) as file:
+        file.write(thirds((10, 30, 90), "u1"), window=((900, 930), (700, 710)))
+    spec, fence = TargetSpec(file=tmp_path / "a.tif", samples=200), np.array([(1, -1), (39, -79)])
+    points = load_target(spec, frame=GeoOrigin(**ORIGIN), fence=fence).points
+    assert within(points, -0.01, -80.01, 40.01, 0.01).all()
+    assert np.mean(points[:, 1] > -40) == pytest.approx(0.25, abs=0.01)
+    with pytest.raises(InputError, match="wholly outside the geofence"):
+        load_target(spec, frame=GeoOrigin(**ORIGIN), fence=fence - 9_000)

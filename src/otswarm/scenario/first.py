@@ -18,6 +18,7 @@ from otswarm.scenario.reach import samples_to_keep
 from otswarm.scenario.robot import MODEL_DEFAULTS, MODEL_DIMENSIONS
 from otswarm.scenario.schema import RobotSettings, SafetySettings, Scenario, Start
 from otswarm.targets import TargetSpec
+from otswarm.targets.fences import read_fence
 from otswarm.targets.formats import read_file
 from otswarm.targets.placement import DEFAULT_SIZE
 from otswarm.targets.request import Request
@@ -47,7 +48,9 @@ def first_mission(
     parse(RobotSettings, {"platform": platform}, "--platform")
     settings = known_platforms()[platform].settings
     dimensions = MODEL_DIMENSIONS.get(settings.get("model", ""))
-    draft = read_file(Request(TargetSpec(file=found(target)), 0, dimensions))
+    region = read_fence(TargetSpec(file=found(fence))) if fence else None
+    frame, outline = (region.geo_origin, region.outline) if region else (None, None)
+    draft = read_file(Request(TargetSpec(file=found(target)), 0, dimensions, frame, outline))
     dimensions = dimensions or draft.points.shape[1]
     model = settings.get("model", "unicycle" if dimensions == 2 else "multirotor")
     radius = settings.get("radius", MODEL_DEFAULTS[model]["radius"])

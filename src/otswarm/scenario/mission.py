@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from otswarm.arrays import Floats
-from otswarm.control import LinearModel, MinimumNormController
+from otswarm.control import LinearModel
 from otswarm.errors import InputError
 from otswarm.files.kinds import SCENARIO, expect_yaml
 from otswarm.files.occupancy import read_map
@@ -22,9 +22,8 @@ from otswarm.files.schema import parse
 from otswarm.files.yaml_file import read_yaml, yaml_text
 from otswarm.safety.roadmap import Roadmap
 from otswarm.safety.workspace import Workspace
-from otswarm.scenario import dynamics, starts
+from otswarm.scenario import checks, dynamics, starts
 from otswarm.scenario.geofence import Geofence, in_metres
-from otswarm.scenario.heights import goal_heights
 from otswarm.scenario.reach import reachable_part, sampled_for
 from otswarm.scenario.robot import (
     MODEL_DEFAULTS,
@@ -85,9 +84,9 @@ class Mission:
         real = self._stated is False if simulated is None else not self.agree_on(simulated)
         _ = self.targets
         with self._naming("robots"):
-            self._check_models()
+            checks.check_models(self.scenario, self.robots, self.dimensions)
         with self._naming("geofence"):
-            self._check_heights()
+            checks.check_heights(self, self.robots, self.dimensions)
         with self._naming():
             if not real:
                 starts.check_apart(self.robots)
@@ -312,6 +311,7 @@ class Mission:
                     seed=self.scenario.seed,
                     dimensions=self._fleet_dimensions,
                     frame=frame,
+                    fence=None if frame is None else self.workspace.fence,
                 )
                 targets.append(
                     read(spec) if frame is None else sampled_for(self.workspace, spec, read)
@@ -335,41 +335,6 @@ class Mission:
             places = starts.place_fleet(fleet.count, near, spacing, roadmap, seed)
         height = fleet.near.z if fleet.near else None
         return [Start(x=x, y=y, z=height) for x, y in places.round(6).tolist()]
-
-    def _check_models(self) -> None:
-        fleet = self.scenario.robots
-        models = {robot.model for robot in self.robots}
-        if "lti" not in models and (fleet.A or fleet.B or fleet.C):
-            raise InputError("A, B and C are only read for model: lti. Set that, or remove them.")
-        if "lti" in models and len(models) > 1:
-            raise InputError("model 'lti' cannot be mixed with others. Use it for the whole fleet.")
-        for robot in {replace(r, name="", start=(0, 0, 0), yaw=0) for r in self.robots}:
-            if robot.dynamics and robot.model != "custom":
-                raise InputError("dynamics is only read for model: custom. Set that, or remove it.")
-            if robot.wheeled:
-                dynamics.wheeled_model(robot)
-                continue
-            MinimumNormController(self.linear_model(robot), self.scenario.control.horizon)
-            limited = robot.radius or min(robot.max_speed, robot.max_acceleration) < math.inf
-            fenced = self._map_path or self.scenario.geofence.model_dump(exclude_none=True)
-            if robot.model == "lti" and (limited or fenced or robot.odometry_frame != "world"):
-                raise InputError(
-                    "model 'lti' is a point in the world frame whose inputs are not velocities, "
-                    "so a radius, limits, a map or a geofence cannot be kept. Remove them, or "
-                    "use another model."
-                )
-
-    def _check_heights(self) -> None:
-        fence = self.scenario.geofence
-        if self.dimensions == 2 and (fence.floor is not None or fence.ceiling is not None):
-            raise InputError("floor and ceiling are heights, and the robots are 2-D. Remove them.")
-        for robot in self.robots:
-            lowest, highest = goal_heights(self, robot)
-            if lowest > highest:
-                raise InputError(
-                    f"there is no height at which {robot.name} has room. Raise the ceiling by "
-                    f"{lowest - highest:.2f} m."
-                )
 
     @contextmanager
     def _naming(self, key: str = "", source: str = "") -> Iterator[None]:

@@ -79,12 +79,7 @@ def _fields(path: Path) -> dict[str, np.ndarray]:
         raise InputError(f"{path}: the target is empty. Give at least one point.")
     form = header["DATA"][0].lower()
     if form == "ascii":
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            table = np.loadtxt(stream, ndmin=2, max_rows=points + 1)
-        if table.shape != (points, sum(counts)):
-            raise ValueError(f"it should hold {points:,} rows of {sum(counts)} numbers")
-        return dict(zip(names, table.T[np.cumsum(counts) - counts], strict=True))
+        return _text_fields(stream, names, counts, points)
     body = memoryview(data)[stream.tell() :]
     starts, strides = np.cumsum(widths) - widths, [sum(widths)] * len(names)
     if form == "binary_compressed":
@@ -100,6 +95,26 @@ def _fields(path: Path) -> dict[str, np.ndarray]:
     }
 
 
+def _text_fields(
+    stream: io.BytesIO, names: list[str], counts: list[int], points: int
+) -> dict[str, np.ndarray]:
+    start = stream.tell()
+    head = [line.split() for line in stream.read(_MOST_HEADER_BYTES).splitlines()]
+    stream.seek(start)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        table = np.loadtxt(stream, ndmin=2, max_rows=points + 1)
+    if table.shape != (points, sum(counts)):
+        raise ValueError(f"it should hold {points:,} rows of {sum(counts)} numbers")
+    fields = {}
+    for name, column in zip(names, np.cumsum(counts) - counts, strict=True):
+        # Whatever TYPE says, PCL writes a colour as an integer, and others as a float.
+        words = (row[column] for row in head if len(row) > column)
+        whole = name in ("rgb", "rgba") and all(word.lstrip(b"-").isdigit() for word in words)
+        fields[name] = np.nan_to_num(table[:, column]).astype("i8") if whole else table[:, column]
+    return fields
+
+
 def _unpacked(body: memoryview, size: int) -> memoryview:
     import lzf
 
@@ -110,10 +125,6 @@ def _unpacked(body: memoryview, size: int) -> memoryview:
 
 
 def _colours(packed: np.ndarray) -> Floats:
-    """PCL keeps 0xAARRGGBB in an integer or in the bits of a float, and writes either as text."""
-    if packed.dtype == np.float64:
-        whole = (packed >= 1) & (packed < 2**32) & (packed == np.floor(packed))
-        as_float = packed.astype("<f4").view("<u4")
-        packed = np.where(whole, np.where(whole, packed, 0).astype("<u4"), as_float)
-    bits = packed.view("<u4") if packed.dtype.kind == "f" else packed.astype("<u4")
+    """PCL keeps 0xAARRGGBB in an integer, or in the bits of a float."""
+    bits = packed.astype("<f4").view("<u4") if packed.dtype.kind == "f" else packed.astype("<u4")
     return (bits[:, None] >> np.array([16, 8, 0], "u4") & 255) / 255

@@ -29,7 +29,7 @@ def project(
 ) -> tuple[Floats, GeoOrigin]:
     """As `to_local`, with the origin that was used."""
     for column, name, most in ((1, "latitude", 90), (0, "longitude", 180)):
-        good = np.abs(degrees[:, column]) <= most
+        good = np.abs(degrees[:, column]) <= most + 1e-9
         if not good.all():
             row = int(np.argmin(good))
             raise InputError(
@@ -39,8 +39,7 @@ def project(
             )
     places = _earth_centred(*np.radians(degrees[:, :2]).T)
     spec = request.spec
-    moved = bool(spec.size or spec.origin or spec.center)
-    stated = spec.geo_origin or (None if moved else request.frame)
+    stated = spec.geo_origin or (None if spec.moved else request.frame)
     origin = stated or _middle(places, [] if spec.origin or spec.center else notes)
     longitude, latitude = np.radians([origin.longitude, origin.latitude])
     places -= _earth_centred(longitude, latitude)
@@ -48,7 +47,7 @@ def project(
     limit = MOST_SCALED_RANGE if spec.size else MOST_RANGE
     if ranges.max() > limit:
         row = int(ranges.argmax())
-        centre, remedy = "the middle of the data", "Remove stray places, or set size to scale it"
+        centre, remedy = "the middle of the data", "Crop it, or set size to scale it down"
         if stated:
             centre = "geo_origin" if spec.geo_origin else "the origin shared with the geofence"
             remedy = "Check that, and that latitude and longitude are degrees and not swapped"
@@ -56,9 +55,8 @@ def project(
             f"{request.source}: {name_row(row)}: {ranges[row] / 1000:,.0f} km from {centre} is "
             f"over the limit of {limit / 1000:,g} km. {remedy}."
         )
-    east = np.array([-np.sin(longitude), np.cos(longitude), 0])
-    north = np.array([-np.sin(latitude) * east[1], np.sin(latitude) * east[0], np.cos(latitude)])
-    local = [places @ east, places @ north]
+    east, north = _axes(longitude, latitude)
+    local: list[Floats] = [places @ east, places @ north]
     if degrees.shape[1] == 3:
         # An altitude above the sea, taken as one above the ground, would send drones far up.
         if origin.altitude is None:
@@ -70,17 +68,18 @@ def project(
     return np.column_stack(local), origin
 
 
-def degrees_round(centre: Floats, radius: float, count: int) -> Floats:
-    """(count, 2) longitude and latitude, evenly on a circle of `radius` m round such a centre."""
-    latitude, angles = np.radians(centre[1]), np.arange(count) * 2 * np.pi / count
-    squeeze = 1 - _ECCENTRICITY_SQUARED * np.sin(latitude) ** 2
-    east = _EQUATORIAL_RADIUS / np.sqrt(squeeze) * np.cos(latitude)
-    north = _EQUATORIAL_RADIUS * (1 - _ECCENTRICITY_SQUARED) / squeeze**1.5
-    ring = centre + np.degrees(
-        radius * np.column_stack([np.cos(angles) / east, np.sin(angles) / north])
-    )
-    ring[:, 0] = (ring[:, 0] + 180) % 360 - 180
-    return ring
+def degrees_near(centre: Floats, offsets: Floats) -> Floats:
+    """(n, 2) longitude and latitude, at (n, 2) metres east and north of such a centre."""
+    longitude, latitude = np.radians(centre)
+    east, north = _axes(longitude, latitude)
+    x, y, z = (_earth_centred(longitude, latitude) + offsets @ np.array([east, north])).T
+    return np.degrees(np.arctan2([y, z], [x, np.hypot(x, y) * (1 - _ECCENTRICITY_SQUARED)])).T
+
+
+def _axes(longitude: float, latitude: float) -> tuple[Floats, Floats]:
+    east = np.array([-np.sin(longitude), np.cos(longitude), 0])
+    north = np.array([-np.sin(latitude) * east[1], np.sin(latitude) * east[0], np.cos(latitude)])
+    return east, north
 
 
 def _earth_centred(longitude: Floats, latitude: Floats) -> Floats:

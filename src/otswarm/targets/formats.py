@@ -5,7 +5,6 @@ from collections.abc import Callable
 from pathlib import Path
 
 from otswarm.files.kinds import refuse_foreign
-from otswarm.files.table import MOST_TABLE_BYTES
 from otswarm.files.text import check_file
 from otswarm.targets.arrays import read_array_file
 from otswarm.targets.clouds import read_cloud
@@ -15,6 +14,7 @@ from otswarm.targets.geo.gis import geopackage_layer, shapefile_layer
 from otswarm.targets.geo.kml import gpx_layer, kml_layer
 from otswarm.targets.geo.layer import Layer
 from otswarm.targets.geo.missions import planner_layer
+from otswarm.targets.geo.tiff_file import MOST_RASTER_BYTES
 from otswarm.targets.geojson import json_layer
 from otswarm.targets.meshes import read_mesh
 from otswarm.targets.rasters import read_drawing, read_map_file, read_picture_file
@@ -62,7 +62,7 @@ def read_file(request: Request) -> Draft:
 
 def reader_for(path: Path) -> FileReader:
     suffix = path.suffix.lower()
-    check_file(path, MOST_TABLE_BYTES)
+    check_file(path, MOST_RASTER_BYTES)  # each reader has its own limit, and none is higher
     with path.open("rb") as stream:
         head = stream.read(1_000)
     refuse_foreign(path, head)

@@ -35,14 +35,16 @@ def load_target(
     dimensions: int | None = None,
     *,
     frame: GeoOrigin | None = None,
+    fence: Floats | None = None,
 ) -> Target:
     """Reads, samples and places a target. The same spec and seed give the same target.
 
     `dimensions` is the fleet's, if known. It settles whether the third of three unnamed columns
     is a weight (2) or z (3), and whether waypoints keep their heights. `frame` is the map frame's
-    origin on Earth, for a geographic source whose spec has no `geo_origin`.
+    origin on Earth, for a geographic source whose spec has no `geo_origin`. Of a GeoTIFF, only
+    the part round `fence`, (k, 2) m in that frame, is read.
     """
-    request = Request(spec, seed, dimensions, frame)
+    request = Request(spec, seed, dimensions, frame, fence)
     if spec.file is not None:
         draft = read_file(request)
     elif spec.gaussians is not None:
@@ -50,8 +52,8 @@ def load_target(
     else:
         draft = read_words(request) if spec.points is None else read_points(request)
     points, notes = place(draft, request)
-    if frame and draft.geo_origin and (spec.size or spec.origin or spec.center or spec.yaw):
-        notes.append("size, origin, center and yaw move it, and leave the geofence where it is")
+    if frame and draft.geo_origin and spec.moved:
+        notes.append("the keys that place it leave the geofence where it is")
     check_points(points, None, request.source, lambda _: "once placed")
     return _finish(points, draft.weights, spec.samples, seed, draft.notes + notes, draft.colours)
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from otswarm.arrays import Floats
 from otswarm.errors import InputError
 from otswarm.targets.spec import METRES_IN, GeoOrigin, TargetSpec
 from otswarm.targets.target import DEFAULT_SAMPLES
@@ -28,6 +29,7 @@ class Request:
     seed: int
     dimensions: int | None  # of the fleet, where known
     frame: GeoOrigin | None = None  # the scenario's, for a source that states none
+    fence: Floats | None = None  # (k, 2) m in that frame; what lies outside need not be read
 
     @property
     def path(self) -> Path:

@@ -137,6 +137,11 @@ class TargetSpec(Section):
             raise ValueError("both height and a z in origin or center are given. Keep one of them.")
         return self
 
+    @property
+    def moved(self) -> bool:
+        """Whether a source that has a place of its own is taken from it."""
+        return bool(self.size or self.origin or self.center or self.yaw or self.upright)
+
     def resolved(self: _Spec, folder: Path) -> _Spec:
         """The same target with its paths made absolute from `folder`."""
         paths = {"file": self.file, "font": self.font}

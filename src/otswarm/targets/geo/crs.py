@@ -11,7 +11,7 @@ from otswarm.arrays import Floats
 from otswarm.errors import InputError
 from otswarm.files.optional import geo_library
 from otswarm.files.text import excerpt
-from otswarm.targets.earth import project
+from otswarm.targets.earth import degrees_near, project
 from otswarm.targets.request import Request
 from otswarm.targets.spec import GeoOrigin
 
@@ -58,6 +58,19 @@ def to_metres(
     return places, None
 
 
+def fence_in(crs: str | None, request: Request) -> Floats | None:
+    """(n, 2) places round the geofence in a file's own system; None if the two are not tied."""
+    spec, frame, crs = request.spec, request.frame, request.spec.crs or crs
+    if crs is None or frame is None or request.fence is None or spec.units or spec.moved:
+        return None
+    transformer = _transformer(crs, request.source)[1]
+    if transformer is None:
+        return None
+    degrees = degrees_near(np.array([frame.longitude, frame.latitude]), request.fence)
+    places = np.column_stack(transformer.transform(*degrees.T.tolist(), direction="INVERSE"))
+    return places if np.isfinite(places).all() else None
+
+
 def _to_degrees(
     places: Floats, crs: str, source: str, name_row: Callable[[int], str], notes: list[str]
 ) -> Floats | None:
@@ -67,6 +80,31 @@ def _to_degrees(
     if len(crs) < 100 and (near := _NEAR_WGS84.fullmatch(crs)):
         notes.append(f"took EPSG:{near[1]} degrees as WGS 84, which holds to about 2 m")
         return places
+    system, transformer = _transformer(crs, source)
+    if transformer is None:
+        return None
+    longitudes, latitudes = transformer.transform(*places[:, :2].T.tolist())
+    name = "its CRS" if system.name in ("unknown", "unnamed") else system.name
+    degrees = places.copy()
+    degrees[:, 0], degrees[:, 1] = longitudes, latitudes
+    if not (good := np.isfinite(degrees[:, :2]).all(axis=1)).all():
+        raise InputError(
+            f"{source}: {name_row(int(good.argmin()))}: the place is outside {name}. Set "
+            "crs to the right system."
+        )
+    if len(system.axis_info) == 3 or system.is_projected:
+        degrees[:, 2:] *= system.axis_info[-1].unit_conversion_factor
+    if system.is_projected:
+        notes.append(f"turned {name} into metres on the ground, east and north")
+    accuracy = _accuracy(transformer)
+    if not 0 <= accuracy <= 2:
+        within = f"about {accuracy:g} m" if accuracy > 0 else "an unknown distance"
+        notes.append(f"the datum of {name} is placed on WGS 84 only to {within}")
+    return degrees
+
+
+def _transformer(crs: str, source: str) -> tuple[Any, Any]:
+    """pyproj's system, and its way to WGS 84, which a local system lacks."""
     pyproj = geo_library("pyproj", source, f"the CRS {excerpt(crs)}")
     pyproj.network.set_network_enabled(False)
     try:
@@ -77,32 +115,15 @@ def _to_degrees(
             warnings.simplefilter("ignore")
             system = pyproj.CRS.from_user_input(crs)
             if system.is_engineering:
-                return None
+                return system, None
             if not (system.is_geographic or system.is_projected):
                 raise pyproj.exceptions.CRSError("it is not a map's")
-            transformer = pyproj.Transformer.from_crs(system, WGS84, always_xy=True)
-            longitudes, latitudes = transformer.transform(*places[:, :2].T.tolist())
+            return system, pyproj.Transformer.from_crs(system, WGS84, always_xy=True)
     except pyproj.exceptions.ProjError:
         raise InputError(
             f"{source}: crs: {excerpt(crs)} is not a known system of places on Earth. Set crs to "
             "its code, such as EPSG:32632."
         ) from None
-    degrees = places.copy()
-    degrees[:, 0], degrees[:, 1] = longitudes, latitudes
-    if not (good := np.isfinite(degrees[:, :2]).all(axis=1)).all():
-        raise InputError(
-            f"{source}: {name_row(int(good.argmin()))}: the place is outside {system.name}. Set "
-            "crs to the right system."
-        )
-    if len(system.axis_info) == 3 or system.is_projected:
-        degrees[:, 2:] *= system.axis_info[-1].unit_conversion_factor
-    if system.is_projected:
-        notes.append(f"turned {system.name} into metres on the ground, east and north")
-    accuracy = _accuracy(transformer)
-    if not 0 <= accuracy <= 2:
-        within = f"about {accuracy:g} m" if accuracy > 0 else "an unknown distance"
-        notes.append(f"the datum of {system.name} is placed on WGS 84 only to {within}")
-    return degrees
 
 
 def _accuracy(transformer: Any) -> float:

@@ -58,11 +58,17 @@ def draft_from_layer(layer: Layer, request: Request) -> Draft:
 
 
 def _widest_kinds(parts: list[Part], notes: list[str]) -> list[Part]:
-    """Drops such parts as the point of a polygon's label. A line of no length is a point."""
+    """Drops such parts as the point of a polygon's label, and a logger's track of one fix."""
+    long = [
+        part
+        for part in parts
+        if part.kind != Kind.LINE or np.nan_to_num(np.ptp(part.rings[0], axis=0)).any()
+    ]
+    if long and len(long) < len(parts):
+        notes.append(f"ignored {len(parts) - len(long)} lines of no length")
+    parts = long or [Part(part.feature, Kind.POINTS, [part.rings[0][:1]]) for part in parts]
     widest: dict[int, Kind] = {}
     for part in parts:
-        if part.kind == Kind.LINE and not np.nan_to_num(np.ptp(part.rings[0], axis=0)).any():
-            part.kind, part.rings = Kind.POINTS, [part.rings[0][:1]]
         widest[part.feature] = max(part.kind, widest.get(part.feature, part.kind))
     kept = [part for part in parts if part.kind == widest[part.feature]]
     if len(kept) < len(parts):

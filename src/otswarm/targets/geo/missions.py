@@ -10,7 +10,7 @@ import numpy as np
 from otswarm.arrays import Floats
 from otswarm.errors import InputError, LimitError
 from otswarm.files.text import excerpt, read_text
-from otswarm.targets.earth import degrees_round
+from otswarm.targets.earth import degrees_near
 from otswarm.targets.geo.layer import (
     MOST_POSITIONS,
     Kind,
@@ -40,7 +40,11 @@ def plan_layer(data: dict[str, Any], request: Request) -> Layer:
         visits = []
         for index, item in enumerate(as_list(data.get("mission", {}).get("items", []))):
             where = f"mission.items[{index}]"
-            if "polygon" in item or "polyline" in item:
+            if item.get("complexItemType") == "StructureScan":
+                layer.notes.append(
+                    f"{where}: ignored the structure scan, whose polygon is a building"
+                )
+            elif "polygon" in item or "polyline" in item:
                 layer.begin(where)
                 _add_pattern(layer, item)
             elif item.get("command") in _VISITS:
@@ -174,8 +178,6 @@ def _add_pattern(layer: Layer, item: dict[str, Any]) -> None:
     if "polyline" in item:
         layer.add(Kind.LINE, [_latitude_first(item["polyline"])])
         layer.notes.append(f"{layer.names[-1]}: used the corridor's centre line")
-    elif item.get("complexItemType") == "StructureScan":
-        raise layer.fault("a structure scan goes round a building, not over it. Use a survey.")
     else:
         layer.add(Kind.POLYGON, [_latitude_first(item["polygon"])])
 
@@ -191,5 +193,7 @@ def _circle(centre: Any, radius: Any, role: Role) -> Floats:
         raise ValueError(f"the radius {excerpt(radius)} is not from 0 to 100 km. Correct it.")
     if role == "exclusion":
         metres /= math.cos(math.pi / _CIRCLE_CORNERS)
-    ring = degrees_round(_latitude_first([centre])[0, :2], metres, _CIRCLE_CORNERS)
+    angles = np.arange(_CIRCLE_CORNERS) * 2 * math.pi / _CIRCLE_CORNERS
+    offsets = metres * np.column_stack([np.cos(angles), np.sin(angles)])
+    ring = degrees_near(_latitude_first([centre])[0, :2], offsets)
     return np.pad(ring, [(0, 0), (0, 1)], constant_values=np.nan)
