@@ -13,12 +13,18 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from otswarm.errors import InputError
+from otswarm.files.occupancy import write_map
 from otswarm.report.page import write_report
+from otswarm.report.recording import start_run
 from otswarm.runs.folder import RunWriter, check_unused, fresh_directory
 from otswarm.runs.layout import cell_text, text_cell
+from otswarm.runs.rows import number_rows
 from otswarm.runs.run import read_run
+from otswarm.scenario import load_mission
+from otswarm.sim.loop import Simulation
 from otswarm.swarm.records import Event
 from otswarm.targets import Target
+from support.scenarios import mission_of, starts
 
 
 def rows_of(path):
@@ -86,6 +92,41 @@ def test_numbers_come_back_exactly_at_utm_size_and_before_closing(runs):
         assert (load("trajectory.csv", 0) == 0.1 * 3).all()
         assert (load("target.csv", None) == np.column_stack([points, target.weights])).all()
         np.testing.assert_equal(load("cycles.csv", (3, 4, 5)), [np.pi, np.sqrt(2), np.nan])
+
+
+@given(st.lists(st.floats(), min_size=2, max_size=2))
+def test_any_double_is_written_so_that_it_reads_back(values):
+    cells = number_rows("", [values]).decode().split(",")
+    np.testing.assert_equal([float(cell) for cell in cells], values)
+
+
+def test_a_moved_folder_runs_again_without_its_sources(runs, tmp_path):
+    (site := tmp_path / "site").mkdir()
+    write_map(runs.room(), site / "room.yaml")
+    (site / "first.csv").write_text("x,y,weight\n400,100,1\n400,200,3\n")
+    (site / "never.csv").write_text("x,y\n6,1\n6,2\n")
+    mission = mission_of(
+        site,
+        cycles=1,
+        map="room.yaml",
+        geofence={"exclusions": [[[7, 4], [8, 4], [8, 5]]]},
+        target=[{"file": "first.csv", "units": "cm", "hold": 60}, {"file": "never.csv"}],
+        control={"horizon": 10},
+        robots={"model": "single_integrator", "radius": 0.1, "start": starts([[3, 1], [3, 2]])},
+    )
+    with start_run(mission, site / "run") as writer:
+        Simulation(mission, writer).run()
+    moved = shutil.move(site / "run", tmp_path / "moved")
+    shutil.rmtree(site)
+    assert str(tmp_path) not in (moved / "scenario.yaml").read_text()
+
+    again = load_mission(moved / "scenario.yaml").validate()
+    with start_run(again, tmp_path / "again") as writer:
+        Simulation(again, writer).run()
+    assert again.targets[1].points.tolist() == [[6, 1], [6, 2]]
+    first, second = read_run(moved), read_run(tmp_path / "again")
+    assert second.trajectory.positions == pytest.approx(first.trajectory.positions)
+    assert second.exclusions[0].tolist() == [[7, 4], [8, 4], [8, 5]]
 
 
 def test_a_run_is_never_overwritten(runs, tmp_path):

@@ -113,19 +113,63 @@ def test_robots_walls_and_the_target_of_the_moment_are_where_they_belong(browser
     assert colour_at(browser, 7.3, 3.3) == orange
 
 
-def test_epochs_failed_contraction_and_intervals_are_marked(browser, runs):
+def test_epochs_broken_theorems_and_intervals_are_marked(browser, runs):
     browser.open(write_report(runs.pair()))
     assert count(browser, ".epoch, .mark, .interval") == 0
     assert "interval" not in browser.evaluate("document.body.innerText")
 
     interval = {"epoch": 1, "w2_exact": False, "w2_lower": 0.125, "w2": 0.25}
-    browser.open(write_report(runs.pair([{"rho": 1.0}, {"rho": 1.5}, {"epoch": 1}, interval])))
+    browser.open(
+        write_report(
+            runs.pair([{"rho": 1.0}, {"rho": 1.5}, {"epoch": 1, "bound_held": False}, interval])
+        )
+    )
     marked = [count(browser, f"#distance .{kind}") for kind in ("epoch", "mark", "interval")]
-    assert marked == [1, 2, 1]
+    assert marked == [1, 1, 1]
+    assert count(browser, "#contraction .mark") == 2
     assert "W₂, certified interval" in text(browser, "#distance .legend")
     assert "0.125 to 0.25 m" in text(browser, ".figures")
-    assert "contraction failed in cycles 0 and 1" in text(browser, "#verdict")
+    assert "barycentre in cycles 0 and 1" in text(browser, ".findings")
+    assert "Theorem 2 broke" in text(browser, ".broken #verdict")
     browser.drag("#log-scale")
+    assert browser.complaints() == []
+
+
+def test_obstacles_zones_charges_and_the_walking_w2_are_drawn(browser, runs):
+    zone = np.array([[6.0, 4.0], [8.0, 4.0], [8.0, 5.0], [6.0, 5.0]])
+    with runs.writer(obstacles=runs.room(), exclusions=[zone]) as writer:
+        for step in (0, 1, 2):
+            writer.write_positions(step, ["a", "b"], np.array([[0.3, 0.3], [1.3, 0.3]]))
+            writer.write_obstacles(step, np.array([[3.3 + 2 * step, 2.3, 0.4]]))
+            writer.write_seen(step, np.array([[4.3, 1.3]]) if step == 0 else None)
+            writer.write_charges(step, ["a", "b"], np.array([0.9 - step / 10, -1]))
+            writer.write_cycle(runs.record(step, walking_w2=1.5))
+    browser.open(write_report(writer.directory))
+
+    def painted(*places):
+        return [colour_at(browser, *place) != "#ffffff" for place in places]
+
+    assert painted((3.3, 2.3), (7.3, 2.3), (7.3, 4.3), (7.3, 3.3)) == [True, False, True, False]
+    assert colour_at(browser, 4.3, 1.3) == "#b45309"
+    browser.drag("#scrub", 0.5, 1.0)
+    assert painted((3.3, 2.3), (7.3, 2.3), (4.3, 1.3)) == [False, True, False]
+    assert "walking W₂" in text(browser, "#distance .legend")
+    assert browser.evaluate("recording.charges.least") == [90, 80, 70]
+    assert count(browser, "#charges svg") == 1
+    assert browser.complaints() == []
+
+
+def test_a_drifting_target_is_drawn_where_it_was_at_each_moment(browser, runs):
+    with runs.writer(obstacles=runs.room()) as writer:
+        for step in range(1000):
+            writer.write_positions(step, ["a", "b"], np.array([[0.3, 0.3], [1.3, 0.3]]))
+            writer.write_sketch(step, runs.target([[3.3 + step % 5, 2.3]]))
+    browser.open(write_report(writer.directory))
+    assert browser.evaluate("Object.keys(recording.targets).length") <= 120
+    for step in (501, 502, 503):
+        browser.evaluate(f"seek({step})")
+        drawn = [colour_at(browser, 3.3 + x, 2.3) != "#ffffff" for x in range(5)]
+        assert drawn == [x == step % 5 for x in range(5)]
     assert browser.complaints() == []
 
 

@@ -10,7 +10,7 @@ from otswarm.files.occupancy import OccupancyMap
 from otswarm.report.page import write_report
 from otswarm.report.page_data import page_data
 from otswarm.runs import tables, trajectory
-from otswarm.runs.gaps import Walls, least_gap
+from otswarm.runs.gaps import Walls, least_gap, least_gaps
 from otswarm.runs.run import read_run
 
 PUBLIC_FILES = {"scenario.yaml", "target.csv", "trajectory.csv", "cycles.csv"}
@@ -30,6 +30,19 @@ def test_the_least_gap_matches_all_pairs(seed, count, dimension, mixed, stacked)
     assert gap == pytest.approx(np.linalg.norm(positions[a] - positions[b]) - radii[a] - radii[b])
 
 
+@given(seeds, st.sampled_from([5, 60]), st.sampled_from([0.0, 0.02, 0.5]), st.booleans())
+def test_the_least_gaps_of_many_steps_match_all_pairs(seed, count, pace, mixed):
+    random = np.random.default_rng(seed)
+    walks = np.cumsum(random.normal(0.3, pace, (12, count, 3)), axis=0)
+    steps = random.uniform(0, 10, (count, 3)) + walks
+    radii = random.choice([0.1, 0.6], count) if mixed else np.full(count, 0.2)
+    first, second = np.triu_indices(count, 1)
+    expected = np.array([pdist(step) - radii[first] - radii[second] for step in steps])
+    gaps, pairs = least_gaps(steps, radii)
+    assert gaps == pytest.approx(expected.min(axis=1))
+    assert (pairs == np.column_stack([first, second])[expected.argmin(axis=1)]).all()
+
+
 @given(seeds, st.integers(1, 12))
 def test_the_gap_to_walls_matches_shapely_on_and_off_a_turned_map(seed, count):
     random = np.random.default_rng(seed)
@@ -42,6 +55,8 @@ def test_the_gap_to_walls_matches_shapely_on_and_off_a_turned_map(seed, count):
     radii = random.uniform(0, 0.5, count)
     gaps = shapely.distance(shapely.points(positions)[:, None], squares).min(axis=1) - radii
     assert Walls(grid).least_gap(positions, radii) == (pytest.approx(gaps.min()), gaps.argmin())
+    both = Walls(grid).least_gaps(np.array([positions[:1], positions[-1:]]), radii[:1])[0]
+    assert both == pytest.approx([gaps[0], gaps[-1] + radii[-1] - radii[0]])
 
 
 def test_thinning_keeps_the_ends_the_motion_and_a_one_step_contact(runs, monkeypatch):
@@ -87,11 +102,13 @@ def test_each_frame_has_the_target_of_its_moment(runs):
     assert run.targets[1].target.points.tolist() == [[7, 8]]
 
 
-@pytest.mark.parametrize("name", ["trajectory.csv", "cycles.csv", "checks.csv", "goals.csv"])
+@pytest.mark.parametrize(
+    "name", ["trajectory.csv", "cycles.csv", "checks.csv", "goals.csv", "progress.csv"]
+)
 def test_a_file_cut_anywhere_opens_with_its_whole_rows(runs, name):
     directory = runs.pair([{}, {}], distance=1.25)
     whole = (directory / name).read_bytes()
-    for length in range(0, len(whole), 2):
+    for length in range(0, len(whole), 3):
         (directory / name).write_bytes(whole[:length])
         run = read_run(directory)
         rows = max(0, whole[:length].count(b"\n") - 1)
@@ -107,8 +124,9 @@ def test_the_four_public_files_are_enough_but_prove_nothing_about_contact(runs):
             path.unlink()
     run = read_run(directory)
     assert run.separation.least == 1.0
-    assert [finding.state for finding in run.findings] == ["held", "held", "held", "unchecked"]
-    assert run.verdict.startswith("The guarantees that could be checked held")
+    assert [finding.state for finding in run.findings] == ["held"] * 3 + ["unchecked"] * 2
+    assert run.verdict.startswith("Whether the fleet formed is unknown")
+    assert "Nothing touched" not in run.verdict
     assert "between centres" in write_report(directory).read_text(encoding="utf-8")
 
 

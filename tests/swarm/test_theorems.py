@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from otswarm import Assigner
 from otswarm.scenario import load_mission
 from otswarm.sim.loop import Simulation
+from otswarm.swarm.cycle import Cycle
 from otswarm.swarm.monitor.metrics import Metrics
 from support.scenarios import Memory, blob, mission_of, simulate, starts
 
@@ -108,16 +109,71 @@ def first_cycle(folder):
     return Metrics(mission), cycles[0]
 
 
-def test_the_monitor_reports_robots_that_move_away(tmp_path):
+def after_a_move(cycle, share, extra_psi=0.0, **changes):
+    """The next cycle, with the same coupling, once robots are `share` as far from barycentres."""
+    positions = cycle.barycentres + share * (cycle.positions - cycle.barycentres)
+    psi = ((positions - cycle.barycentres) ** 2).sum(axis=1).mean() + cycle.variance + extra_psi
+    return replace(cycle, cycle=1, time=5.0, positions=positions, psi=psi, **changes)
+
+
+@pytest.mark.parametrize(
+    ("share", "extra_psi", "changes", "exemption", "said"),
+    [
+        (0.5, 0.0, {}, "none", []),
+        (0.5, 0.1, {}, "none", [("warning", "Theorem 1 broke")]),
+        (0.5, 99.0, {}, "none", [("warning", "Theorem 1 broke")]),
+        (1.5, 0.0, {}, "no_contraction", [("info", "Theorem 1 does not apply")]),
+        (0.5, 99.0, {"replanned": True}, "replanned", [("info", "the plan was changed")]),
+        (0.5, 0.1, {"walking_w2": 9.0}, "routes", []),
+        (0.5, 0.1, {"blocks": np.arange(4), "optimal": False}, "blocks", []),
+    ],
+)
+def test_theorem_1_breaks_only_where_its_assumptions_held(
+    tmp_path, share, extra_psi, changes, exemption, said
+):
     metrics, cycle = first_cycle(tmp_path)
+    cycle = replace(cycle, goals=cycle.barycentres, goals_w2=None)
     metrics.open(cycle)
-    away = cycle.barycentres + 1.5 * (cycle.positions - cycle.barycentres)
-    psi = ((away - cycle.barycentres) ** 2).sum(axis=1).mean() + cycle.variance
-    following = replace(cycle, cycle=1, positions=away, psi=psi)
-    assert metrics.close(following).rho == pytest.approx(1.5)
+    following = after_a_move(cycle, share, extra_psi, **changes)
+    assert metrics.close(following).rho == pytest.approx(share)
     record = metrics.open(following)
-    assert (record.descent_held, record.bound_held) == (False, True)
-    assert [event.message[:11] for event in metrics.events] == ["contraction", "Theorem 1 b"]
+    assert (record.exemption, record.psi, record.bound_held) == (exemption, following.psi, True)
+    assert record.theorem_1_broke == (exemption == "none" and extra_psi > 0)
+    for event, (level, words) in zip(metrics.events, said, strict=True):
+        assert (event.level, words in event.message) == (level, True)
+
+
+@settings(max_examples=15)
+@given(st.integers(0, 10**6), st.booleans())
+def test_w2_and_the_bound_for_moved_goals_use_the_robots_shares(seed, told):
+    random = np.random.default_rng(seed)
+    shares, places = random.uniform(0.2, 5, 4), 3 * random.normal(size=(4, 2))
+    robots = [
+        start | {"share": s} for start, s in zip(starts(places), shares.tolist(), strict=True)
+    ]
+    with tempfile.TemporaryDirectory() as folder:
+        fleet = {"model": "single_integrator", "start": robots}
+        mission = mission_of(folder, target=blob(5, 0, samples=30), robots=fleet)
+    target, masses = mission.targets[0], shares / shares.sum()
+
+    def w2_of(points):
+        return np.sqrt(ot.emd2(masses, target.weights, ot.dist(points, target.points)))
+
+    assigner, metrics = Assigner(target.points, target.weights, shares=shares), Metrics(mission)
+    for number in range(3):
+        result = assigner.assign(places)
+        goals = result.goals + random.normal(0, 0.3, (4, 2))
+        ways, members = np.linalg.norm(goals - places, axis=1), np.arange(4)
+        where = (places, members, result.goals, goals, ways, result.blocks, target, 0)
+        cycle = Cycle(number, 0, number, *where, result.psi, result.variance)
+        cycle = replace(cycle, goals_w2=w2_of(goals) if told else None)
+        metrics.close(cycle)
+        record = metrics.open(cycle)
+        assert record.w2 == pytest.approx(w2_of(places))
+        assert record.w2_limit == pytest.approx(w2_of(goals) + np.sqrt(masses @ ways**2))
+        assert record.descent_held
+        places = result.goals + random.uniform(0, 0.9, (4, 1)) * (places - result.goals)
+    assert not metrics.events
 
 
 def test_the_monitor_reports_a_psi_below_the_true_distance(tmp_path):

@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.collections import PatchCollection
 from matplotlib.figure import Figure
+from matplotlib.patches import Circle
 from matplotlib.ticker import MaxNLocator
 from PIL import Image
 
@@ -16,14 +18,14 @@ from otswarm.report.drawing import INK, MUTED, Stage, quieten
 from otswarm.report.saving import save_whole
 from otswarm.runs.run import Run, read_run
 from otswarm.runs.trajectory import telling_frames
-from otswarm.runs.verdict import counted, metres
+from otswarm.runs.wording import counted, metres
 
 _PICTURES = 72
 _PICTURE_MILLISECONDS = 70
 _FIRST_MILLISECONDS, _LAST_MILLISECONDS = 600, 2000
 _TRAIL_PICTURES = 7
 _COLOURS = 96
-_BLUE, _ORANGE = scene.BLOCK_COLOURS[:2]
+_BLUE, _ORANGE, _GREEN = scene.BLOCK_COLOURS[:3]
 
 
 def write_gif(directory: Path | str, path: Path | str) -> Path:
@@ -72,7 +74,7 @@ class _Painter:
         figure = Figure(figsize=(8.8, float(np.clip(0.7 + 5.4 * shape, 3.2, 4.8))), dpi=100)
         self._canvas = FigureCanvasAgg(figure)
         place = (0.0, 0.02, 0.66, 0.98) if run.dimension == 3 else (0.05, 0.08, 0.61, 0.88)
-        self._stage = Stage(figure, place, low, high, run.obstacles, run.fence)
+        self._stage = Stage(figure, place, low, high, run.obstacles, run.fence, run.exclusions)
         self._chart = figure.add_axes((0.735, 0.15, 0.245, 0.52))
         self._draw_chart()
         fleet = counted(len(run.trajectory.names), "robot")
@@ -104,12 +106,26 @@ class _Painter:
         )
         if self._stage.solid:
             robots.do_3d_projection()
+        moving += self._obstacles(frame)
         for artist in [*moving, robots, *self._curves(row + 1)]:
             artist.axes.draw_artist(artist)
             artist.remove()
         self._caption.set_text(f"{run.trajectory.times[frame]:.1f} s{self._reading(row)}")
         self._canvas.figure.draw_artist(self._caption)
         return Image.fromarray(np.asarray(self._canvas.buffer_rgba())).convert("RGB")
+
+    def _obstacles(self, frame: int) -> list[Any]:
+        run, axes, drawn = self._run, self._stage.axes, []
+        if self._stage.solid or run.inquiry is None:
+            return []
+        time, colour = run.trajectory.times[frame : frame + 1], scene.OBSTACLE_COLOUR
+        if (entry := run.inquiry.discs.in_force(time)[0]) >= 0:
+            circles = (Circle((x, y), radius) for x, y, radius in run.inquiry.discs.rows[entry])
+            discs = PatchCollection(list(circles), color=colour, alpha=0.3, linewidth=0)
+            drawn.append(axes.add_collection(discs, autolim=False))
+        if (entry := run.seen.in_force(time)[0]) >= 0:
+            drawn += axes.plot(*run.seen.rows[entry].T, "s", color=colour, markersize=1.5)
+        return drawn
 
     def _restore_background(self, target: int) -> None:
         if self._target is None or self._target[0] != target:
@@ -145,6 +161,8 @@ class _Painter:
             curves.append(
                 chart.vlines(x[interval], *ends, _BLUE, lw=4, alpha=0.4, label="W₂ interval")
             )
+        if np.isfinite(walking := cycles.detail("walking_w2")).any():
+            curves += chart.plot(x, walking[:count], ".-", color=_GREEN, ms=4, label="walking W₂")
         root_psi = np.sqrt(np.maximum(cycles.psi[:count], 0.0))
         return curves + chart.plot(x, root_psi, "--", color=_ORANGE, linewidth=1.2, label="√Ψ")
 

@@ -16,7 +16,7 @@ function htmlElement(parent, tag, properties) {
 class Chart {
   /**
    * `spec` has `x` (sorted), `times` (the same points in seconds), `xLabel`, `yLabel`, and:
-   * `lines` [{label, colour, y, x?, dashed?}], `band` {label, colour, low, high},
+   * `lines` [{label, colour, y, x?, dashed?, faint?}], `band` {label, colour, low, high},
    * `marks` [{label, colour, symbol, y}], `epochs` [{x, label}], `limit` {label, y},
    * `whole` for an x that counts, `log`, and `describe(index)`. A null y is a gap.
    */
@@ -69,7 +69,7 @@ class Chart {
     const [first, last] = [spec.x[0], Math.max(spec.x.at(-1), spec.x[0] + (spec.whole ? 1 : 0.1))];
     this.toX = (x) => CHART.left + 6 + ((x - first) / (last - first)) * (right - CHART.left - 12);
 
-    let [low, high] = [Math.min(...values), Math.max(...values)];
+    let [low, high] = [Math.min, Math.max].map((pick) => values.reduce((a, b) => pick(a, b)));
     if (spec.log) [low, high] = [low / 1.2, high * 1.2];
     else [low, high] = [Math.min(0, low * 1.1), Math.max(high * 1.08, 0) || 1];
     const warp = spec.log ? (y) => Math.log10(Math.max(y, low)) : (y) => y;
@@ -135,6 +135,7 @@ class Chart {
     const style = { fill: "none", stroke: colour, "stroke-linecap": "round", "stroke-linejoin": "round" };
     const d = stretches.map((stretch) => `M${stretch.map(place).join("L")}`).join("");
     const dashes = line.dashed ? { "stroke-dasharray": "4 9" } : {};
+    if (line.faint) return svgElement(this.svg, "path", { d, ...style, "stroke-width": 0.7, opacity: 0.3 });
     svgElement(this.svg, "path", { d, ...style, ...dashes, "stroke-width": x.length > 300 ? 1.2 : 1.8 });
     const dotted = stretches.filter((stretch) => stretch.length === 1 || x.length <= 60).flat();
     const dots = dotted.map((i) => `M${place(i)}h0`).join("");

@@ -1,5 +1,6 @@
 """The Matplotlib parts that the preview and the animation share. No display is needed."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,7 @@ class Stage:
         high: Floats,
         obstacles: OccupancyMap | None,
         fence: Floats | None,
+        exclusions: Sequence[Floats] = (),
     ) -> None:
         self.solid = len(low) == 3
         self.axes: Any
@@ -41,6 +43,11 @@ class Stage:
         if fence is not None:
             ring = self._on_floor(np.vstack([fence, fence[:1]]), low)
             self.axes.plot(*ring.T, "--", color=scene.FENCE_COLOUR, linewidth=1.2, label="fence")
+        for zone in exclusions:
+            ring = self._on_floor(np.vstack([zone, zone[:1]]), low)
+            self.axes.plot(*ring.T, "--", color=scene.FENCE_COLOUR, linewidth=1.2)
+            if not self.solid:
+                self.axes.fill(*ring.T, color=scene.FENCE_COLOUR, alpha=0.12, linewidth=0)
         for name, start, end in zip("xyz", low, high, strict=False):
             self.axes.set(**{f"{name}lim": (start, end)})
             axis = getattr(self.axes, f"{name}axis")

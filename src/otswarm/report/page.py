@@ -1,6 +1,7 @@
 """Writes report.html: one file that holds its own data, scripts and styles."""
 
 import json
+from collections import Counter
 from html import escape
 from importlib.resources import files
 from pathlib import Path
@@ -12,11 +13,15 @@ from otswarm import __version__
 from otswarm.report.page_data import page_data
 from otswarm.report.saving import save_whole
 from otswarm.runs import layout
+from otswarm.runs.findings import by_importance, overall, sentences
+from otswarm.runs.formation import Formation
+from otswarm.runs.outcome import outcome_of
 from otswarm.runs.run import Run, read_run
-from otswarm.runs.verdict import counted, metres, overall
+from otswarm.runs.wording import counted, metres, seconds
 from otswarm.swarm.records import Event
 
 MOST_EVENTS = 400
+_MOST_EPOCHS = 200
 _MOST_SCENARIO_LINES = 200
 _SCRIPTS = ("recording.js", "scene.js", "charts.js", "report.js")
 _STATE_WORDS = {
@@ -29,7 +34,10 @@ _STATE_WORDS = {
 
 def write_report(directory: Path | str) -> Path:
     """Draws the run folder `directory` into its report.html, replacing an earlier one."""
-    run = read_run(directory)
+    return write_page(read_run(directory))
+
+
+def write_page(run: Run) -> Path:
     path = run.directory / layout.REPORT_FILE
     save_whole(path, _page(run).encode(errors="replace"))
     return path
@@ -46,12 +54,15 @@ def _page(run: Run) -> str:
         title=escape(run.directory.resolve().name),
         summary=escape(_summary(run)),
         state=overall(findings),
-        verdict=escape(run.verdict),
-        findings="".join(
-            f'<li class="{finding.state}" title="{escape(finding.clause)}">'
-            f"{finding.guarantee}: {_STATE_WORDS[finding.state]}</li>"
-            for finding in findings
+        verdict=" ".join(
+            f"<span>{escape(line)}</span>" for line in sentences(findings, run.cut_short)
         ),
+        findings="".join(
+            f'<tr class="{finding.state}"><td>{finding.guarantee}</td>'
+            f"<td>{_STATE_WORDS[finding.state]}</td><td>{escape(finding.clause)}</td></tr>"
+            for finding in by_importance(findings)
+        ),
+        epochs=_epochs(run),
         figures="".join(
             f"<div><dt>{escape(label)}</dt><dd>{escape(value)}</dd></div>"
             for label, value in _figures(run)
@@ -80,12 +91,22 @@ def _summary(run: Run) -> str:
 
 def _figures(run: Run) -> list[tuple[str, str]]:
     cycles, figures = run.cycles, []
+    last = run.formations[-1] if run.formations else None
+    if last and last.formed_after is not None:
+        which = "Last formed in" if len(run.formations) > 1 else "Formed in"
+        figures.append((which, seconds(last.formed_after)))
+        if last.bound is not None and last.formed_after:
+            figures.append(("Straight at top speed", seconds(last.bound)))
     for label, row in (("first", 0), ("last", -1))[: len(cycles)]:
         value = metres(cycles.w2[row]) if np.isfinite(cycles.w2[row]) else "unknown"
-        if cycles.w2_interval[row]:
+        if row and np.isfinite(at_end := cycles.detail("end_w2")[row]):
+            value = f"{'at most ' * bool(cycles.w2_interval[row])}{metres(at_end)}"
+        elif cycles.w2_interval[row]:
             label += " (certified interval)"
             value = f"{metres(cycles.w2_lower[row]).removesuffix(' m')} to {value}"
         figures.append((f"W₂, {label}", value))
+    if len(cycles) and np.isfinite(walking := cycles.detail("walking_w2")[-1]):
+        figures.append(("Walking W₂, last cycle", metres(walking)))
     if run.separation.least is not None:
         figures.append(("Least separation", metres(run.separation.least)))
     if np.isfinite(cycles.solve_seconds).any():
@@ -94,6 +115,36 @@ def _figures(run: Run) -> list[tuple[str, str]]:
     if cycles.optimal.any():
         figures.append(("Cycles certified optimal", f"{cycles.optimal.sum():,} of {len(cycles):,}"))
     return figures
+
+
+def _epochs(run: Run) -> str:
+    formations = run.formations
+    if len(formations) < 2:
+        return ""
+
+    def row(formation: Formation) -> str:
+        first, last = run.cycles.epochs[[formation.rows[0], formation.rows[-1]]]
+        epochs = f"epoch {first}" if first == last else f"epochs {first} to {last}"
+        return (
+            f'<tr data-level="{"error" if formation.failed else "info"}"><td>'
+            f'<button data-time="{formation.start}">{formation.start:,.1f} s</button></td>'
+            f"<td>{epochs}</td><td>{counted(formation.robots, 'robot')}</td>"
+            f"<td>{escape(outcome_of(formation, run.cycles))}</td></tr>"
+        )
+
+    # Failures first, and then an even share of the rest.
+    stride = len(formations) // _MOST_EPOCHS + 1
+    chosen = sorted(range(len(formations)), key=lambda n: (not formations[n].failed, n % stride))
+    rows = "".join(row(formations[number]) for number in sorted(chosen[:_MOST_EPOCHS]))
+    some = (
+        f" <output>{_MOST_EPOCHS} of {len(formations):,}</output>"
+        if len(chosen) > _MOST_EPOCHS
+        else ""
+    )
+    return (
+        f'<section class="card wide"><h2>Epochs{some}</h2>'
+        f'<div class="scroll"><table id="epochs">{rows}</table></div></section>'
+    )
 
 
 def _thinning(run: Run) -> str:
@@ -110,7 +161,12 @@ def _events(events: tuple[Event, ...]) -> str:
     if not events:
         return '<p class="note">None were recorded.</p>'
     urgency = {"error": 0, "warning": 1}
-    by_urgency = sorted(range(len(events)), key=lambda row: urgency.get(events[row].level, 2))
+    said: Counter[str] = Counter()
+    ranks = []
+    for event in events:  # a message that comes every second must not crowd out the rare ones
+        said[event.message] += 1
+        ranks.append((urgency.get(event.level, 2), said[event.message]))
+    by_urgency = sorted(range(len(events)), key=ranks.__getitem__)
     rows = "".join(
         f'<tr data-level="{escape(event.level)}"><td>'
         f'<button data-time="{event.time}">{event.time:,.1f} s</button></td>'

@@ -2,18 +2,23 @@
 
 import base64
 import io
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from otswarm.arrays import Floats, Ints
 from otswarm.report import scene
-from otswarm.runs.cycles import Cycles
 from otswarm.runs.run import Run
+from otswarm.runs.sightings import Charges, Sightings
 from otswarm.runs.trajectory import Separation
 
 MOST_CHART_POINTS = 1500
 _MOST_DOTS_IN_ALL = 60_000
+_MOST_TARGETS = 120
+_MOST_GOALS_IN_ALL = 40_000
+_MOST_SIGHTINGS_IN_ALL = 40_000
+_MOST_CHARGE_READINGS = 12_000
 _ABSENT = 0xFFFF
 
 
@@ -25,13 +30,29 @@ def page_data(run: Run) -> dict[str, Any]:
     def packed(points: Floats) -> str:
         return _base64(np.nan_to_num((points - low) / (high - low) * (_ABSENT - 1), nan=_ABSENT))
 
-    targets = {}
-    shown = np.unique(run.frame_targets).tolist() or [0]
+    def sightings(of: Sightings) -> dict[str, Any]:
+        """Rows of x, y and maybe a radius. Far ones are dropped, and a great many are thinned."""
+        entries = of.in_force(trajectory.times)
+        total = sum(len(of.rows[entry]) for entry in np.unique(entries[entries >= 0]))
+        entries = _stand_ins(entries, len(entries) * _MOST_SIGHTINGS_IN_ALL // max(total, 1))
+        sets = {}
+        for entry in np.unique(entries[entries >= 0]).tolist():
+            rows = of.rows[entry]
+            rows = rows[((rows[:, :2] >= low[:2]) & (rows[:, :2] <= high[:2])).all(axis=1)]
+            rows = rows[:: len(rows) // _MOST_SIGHTINGS_IN_ALL + 1]
+            on_floor = np.column_stack([rows[:, :2], np.full(len(rows), low[-1])])[:, : len(low)]
+            sets[entry] = {"points": packed(on_floor), "radii": _numbers(rows[:, 2:].ravel())}
+        return {"frames": entries.tolist(), "sets": sets}
+
+    targets, in_force = {}, run.frame_targets
+    drawn = _stand_ins(in_force, _MOST_TARGETS)
+    shown = np.unique(drawn).tolist() or [0]
     for number in shown:
         most = min(scene.MOST_TARGET_DOTS, _MOST_DOTS_IN_ALL // len(shown))
         points, areas = scene.target_dots(run.targets[number].target, most)
         targets[number] = {"points": packed(points), "areas": _base64(100 * areas)}
 
+    goals, goal_rows = _goals(run, packed)
     cycle_rows = run.frame_cycles
     return {
         "dimension": run.dimension,
@@ -42,35 +63,91 @@ def page_data(run: Run) -> dict[str, Any]:
             "noBlock": scene.NO_BLOCK_COLOUR,
             "target": scene.TARGET_COLOUR,
             "fence": scene.FENCE_COLOUR,
+            "obstacle": scene.OBSTACLE_COLOUR,
         },
         "names": trajectory.names,
         "radii": _numbers(np.nan_to_num(trajectory.radii)),
         "frames": {
             "times": trajectory.times.round(3).tolist(),
             "positions": packed(trajectory.positions),
-            "targets": run.frame_targets.tolist(),
+            "targets": drawn.tolist(),
+            "shifts": _shifts(run, in_force, drawn),
+            "goals": goal_rows.tolist(),
             "cycles": cycle_rows.tolist(),
         },
         "targets": targets,
-        "goals": {
-            row: {
-                "positions": packed(goals.positions),
-                "blocks": _base64(np.where(goals.blocks < 0, _ABSENT, goals.blocks % _ABSENT)),
-            }
-            for row, goals in run.goals.items()
-        },
+        "goals": goals,
+        "seen": sightings(run.seen),
+        "discs": sightings(run.inquiry.discs if run.inquiry else Sightings()),
+        "charges": _charges(run.inquiry.charges if run.inquiry else Charges()),
         "map": _map(run, low),
         "fence": None if run.fence is None else (run.fence - low[:2]).tolist(),
-        "cycles": _cycles(run.cycles, cycle_rows),
+        "exclusions": [(zone - low[:2]).round(3).tolist() for zone in run.exclusions],
+        "cycles": _cycles(run, cycle_rows),
         "separation": _gaps(trajectory.separation),
         "clearance": _gaps(trajectory.clearance),
+        "toDiscs": _gaps(run.inquiry.to_discs) if run.inquiry else {"times": [], "gaps": []},
     }
 
 
-def _cycles(cycles: Cycles, replayed: Ints) -> dict[str, Any]:
+def _stand_ins(entries: Ints, most: int) -> Ints:
+    """For each frame its entry, or an earlier one, so that at most `most` entries are used."""
+    used = np.unique(entries)
+    if len(used) <= most:
+        return entries
+    kept = used[np.linspace(0, len(used) - 1, max(most, 2)).round().astype(int)]
+    return kept[np.searchsorted(kept, entries, side="right") - 1]
+
+
+def _shifts(run: Run, in_force: Ints, drawn: Ints) -> list[list[float]]:
+    """How far each frame's target has drifted from the one that is drawn for it."""
+    if np.array_equal(in_force, drawn):
+        return []
+    targets = (timed.target for timed in run.targets)
+    centres = np.array([np.average(each.points, 0, each.weights) for each in targets])
+    return list((centres[in_force] - centres[drawn]).round(2).tolist())
+
+
+def _goals(run: Run, packed: Callable[[Floats], str]) -> tuple[dict[int, Any], Ints]:
+    """The goals by row of the cycles, and each frame's row. Goals that stay put are packed once."""
+    first_with: dict[tuple[str, str], int] = {}
+    same_as = {}
+    for row, goals in run.goals.items():
+        blocks = _base64(np.where(goals.blocks < 0, _ABSENT, goals.blocks % _ABSENT))
+        same_as[row] = first_with.setdefault((packed(goals.positions), blocks), row)
+    rows = np.array([same_as.get(row, -1) for row in run.frame_cycles.tolist()], int)
+    rows = _stand_ins(rows, _MOST_GOALS_IN_ALL // max(len(run.trajectory.names), 1))
+    used = set(rows.tolist())
+    return {
+        row: {"positions": positions, "blocks": blocks}
+        for (positions, blocks), row in first_with.items()
+        if row in used
+    }, rows
+
+
+def _charges(charges: Charges) -> dict[str, Any] | None:
+    """Each robot's charge in percent, or for a large fleet only the least and the mean."""
+    if not np.isfinite(charges.levels).any():
+        return None
+    levels = np.ma.masked_invalid(100 * charges.levels)
+    least, mean = levels.min(axis=1).filled(np.nan), levels.mean(axis=1).filled(np.nan)
+    rows = _extremes(np.nan_to_num(least, nan=np.inf), MOST_CHART_POINTS // 3)
+    few = levels[rows].size <= _MOST_CHARGE_READINGS
+    return {
+        "times": charges.times[rows].round(3).tolist(),
+        "least": _numbers(least[rows].round(1)),
+        "mean": _numbers(mean[rows].round(1)),
+        "each": [_numbers(robot.round(1)) for robot in 100 * charges.levels[rows].T] if few else [],
+    }
+
+
+def _cycles(run: Run, replayed: Ints) -> dict[str, Any]:
     """A long run keeps an even share of its cycles, and of each kind of marked cycle."""
-    theorem_broke = cycles.psi_rose | cycles.descent_faulted | cycles.bound_broke
-    marked = (cycles.starts_epoch, cycles.contraction_failed, theorem_broke)
+    cycles, course = run.cycles, run.inquiry and run.inquiry.course
+    unknown = np.full(len(cycles), np.nan)
+    theorem_broke = cycles.theorem_1_broke | cycles.bound_broke | cycles.limit_broke
+    few_epochs = cycles.starts_epoch.sum() <= MOST_CHART_POINTS
+    marked = (cycles.starts_epoch & few_epochs, cycles.contraction_failed, theorem_broke)
     kinds = [np.arange(len(cycles)), *map(np.flatnonzero, marked)]
     slowest = _extremes(-np.nan_to_num(cycles.solve_seconds))
     rows = np.unique(np.concatenate([*map(_even_share, kinds), slowest, replayed[replayed >= 0]]))
@@ -82,6 +159,10 @@ def _cycles(cycles: Cycles, replayed: Ints) -> dict[str, Any]:
         "rootPsi": _numbers(np.sqrt(np.maximum(cycles.psi[rows], 0.0))),
         "w2": _numbers(cycles.w2[rows]),
         "w2Lower": _numbers(np.where(cycles.w2_interval, cycles.w2_lower, np.nan)[rows]),
+        "walkingW2": _numbers(cycles.detail("walking_w2")[rows]),
+        "w2Limit": _numbers(cycles.detail("w2_limit")[rows]),
+        "farthest": _numbers((course.farthest if course else unknown)[rows]),
+        "typical": _numbers((course.typical if course else unknown)[rows]),
         "rho": _numbers(cycles.rho[rows]),
         "solveMilliseconds": _numbers(1000 * cycles.solve_seconds[rows]),
         "optimal": cycles.optimal[rows].astype(int).tolist(),
@@ -98,11 +179,11 @@ def _gaps(separation: Separation) -> dict[str, Any]:
     }
 
 
-def _extremes(values: Floats) -> Ints:
+def _extremes(values: Floats, most: int = MOST_CHART_POINTS) -> Ints:
     """The row of the least value in each stretch, so that thinning hides no close call."""
-    if len(values) <= MOST_CHART_POINTS:
+    if len(values) <= most:
         return np.arange(len(values))
-    stretches = np.array_split(np.arange(len(values)), MOST_CHART_POINTS)
+    stretches = np.array_split(np.arange(len(values)), most)
     return np.array([rows[values[rows].argmin()] for rows in stretches])
 
 

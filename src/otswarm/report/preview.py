@@ -1,6 +1,7 @@
 """A picture of a scenario before anything moves."""
 
 import io
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,7 @@ from otswarm.files.occupancy import OccupancyMap
 from otswarm.report import scene
 from otswarm.report.drawing import INK, MUTED, Stage
 from otswarm.report.saving import save_whole
-from otswarm.runs.verdict import counted
+from otswarm.runs.wording import counted
 from otswarm.targets import Target
 
 _FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
@@ -27,8 +28,10 @@ def draw_preview(
     yaws: Floats | None = None,
     obstacles: OccupancyMap | None = None,
     fence: Floats | None = None,
+    exclusions: Sequence[Floats] = (),
 ) -> Path:
-    """Draws the target, map, (k, 2) fence and (M, d) starts, with (M,) radii and headings."""
+    """Draws the target, map, (k, 2) fence and exclusions, and (M, d) starts with their (M,) radii
+    and headings."""
     path = Path(path)
     kind = path.suffix.lower().removeprefix(".")
     if kind not in _FORMATS:
@@ -36,7 +39,7 @@ def draw_preview(
     starts, radii = np.asarray(starts, dtype=float), np.asarray(radii, dtype=float)
     low, high = scene.extent([target.points, starts], radii.max(initial=0.0), obstacles, fence)
     figure = Figure(figsize=(9, 7), dpi=130)
-    stage = Stage(figure, (0.08, 0.08, 0.88, 0.84), low, high, obstacles, fence)
+    stage = Stage(figure, (0.08, 0.08, 0.88, 0.84), low, high, obstacles, fence, exclusions)
     axes, colour = stage.axes, scene.BLOCK_COLOURS[0]
 
     stage.draw_target(target).set_label(counted(len(target.points), "target sample"))

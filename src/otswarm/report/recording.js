@@ -50,6 +50,9 @@ class Recording {
       points: this.unpackPoints(target.points),
       areas: Float32Array.from(unpackWords(target.areas), (hundredths) => hundredths / 100),
     }));
+    for (const sightings of [this.seen, this.discs]) {
+      sightings.sets = mapValues(sightings.sets, (set) => ({ ...set, points: this.unpackPoints(set.points) }));
+    }
     this.goals = mapValues(data.goals, (goals) => ({
       positions: this.unpackPoints(goals.positions),
       blocks: unpackWords(goals.blocks),
@@ -93,11 +96,13 @@ class Recording {
   }
 
   targetAt(frame) {
-    return this.targets[this.frames.targets[frame] ?? 0];
+    const target = this.targets[this.frames.targets[frame] ?? 0];
+    const shift = this.frames.shifts[frame];
+    return shift ? { ...target, points: target.points.map((value, i) => value + (shift[i % 3] ?? 0)) } : target;
   }
 
   goalsAt(frame) {
-    return this.goals[this.frames.cycles[frame]];
+    return this.goals[this.frames.goals[frame]];
   }
 
   colourAt(frame, robot) {

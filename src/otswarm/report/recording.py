@@ -3,23 +3,29 @@
 from pathlib import Path
 
 from otswarm.errors import OtswarmError
+from otswarm.runs import layout
 from otswarm.runs.folder import RunWriter
 from otswarm.scenario import Mission
+from otswarm.scenario.portable import portable_scenario
 
 
 def start_run(mission: Mission, directory: Path) -> RunWriter:
+    """The folder's scenario names only files in the folder, so it runs again wherever that is."""
+    scenario, stages = portable_scenario(mission, layout.TARGET.file, layout.MAP_FILE)
     return RunWriter(
         directory,
-        mission.resolved(),
+        scenario,
         mission.targets[0],
         {robot.name: robot.radius for robot in mission.robots},
         mission.workspace.obstacles,
         mission.workspace.fence,
+        mission.workspace.exclusions,
+        stages,
     )
 
 
 def finish_run(writer: RunWriter) -> str:
-    """Closes the folder and draws its report. Returns what to tell the user."""
+    """Closes the folder and draws its report. Returns the verdict and the report's path."""
     writer.close()
     outcome = _draw(writer.directory)
     return f"{writer.failure}; the run folder ends early.\n{outcome}" if writer.failure else outcome
@@ -33,9 +39,15 @@ def redraw_if_unfinished(directory: Path) -> str | None:
 
 
 def _draw(directory: Path) -> str:
-    from otswarm.report.page import write_report
+    from otswarm.report.page import write_page
+    from otswarm.runs.findings import sentences
+    from otswarm.runs.run import read_run
 
+    lines = []
     try:
-        return f"Report: {write_report(directory)}"
+        run = read_run(directory)
+        lines += sentences(run.findings, run.cut_short)
+        lines.append(f"Report: {write_page(run)}")
     except (OtswarmError, OSError) as error:
-        return f"No report: {error}"
+        lines.append(f"No report: {error}")
+    return "\n".join(lines)

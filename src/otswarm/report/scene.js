@@ -180,12 +180,36 @@ class Scene {
   }
 
   drawFence() {
-    const { fence, colours } = this.recording;
-    if (!fence) return;
-    this.pen.setLineDash([7, 5]);
-    this.pen.lineWidth = 1.5;
-    this.strokeThrough([...fence, fence[0]].map(([x, y]) => [x, y, 0]), colours.fence);
-    this.pen.setLineDash([]);
+    const { pen, recording } = this;
+    const { fence, exclusions, colours } = recording;
+    const outline = (corners) => this.strokeThrough([...corners, corners[0]].map(([x, y]) => [x, y, 0]), colours.fence);
+    pen.setLineDash([7, 5]);
+    Object.assign(pen, { lineWidth: 1.5, fillStyle: `${colours.fence}1f` });
+    if (fence) outline(fence);
+    for (const zone of exclusions) {
+      outline(zone);
+      pen.fill();
+    }
+    pen.setLineDash([]);
+  }
+
+  /** A simulator's obstacles as discs, and what the range sensors have seen as small squares. */
+  drawObstacles(frame) {
+    const { pen, recording } = this;
+    const [discs, seen] = [recording.discs, recording.seen].map(({ sets, frames }) => sets[frames[frame]]);
+    pen.fillStyle = `${recording.colours.obstacle}4d`;
+    discs?.radii.forEach((metres, row) => {
+      const [x, y] = this.projectRow(discs.points, row);
+      const radius = Math.max(2, metres * this.scale);
+      pen.beginPath();
+      pen.ellipse(x, y, radius, radius * Math.sin(this.view.tilt), 0, 0, 2 * Math.PI);
+      pen.fill();
+    });
+    pen.fillStyle = recording.colours.obstacle;
+    for (let row = 0; row < (seen?.points.length ?? 0) / 3; row++) {
+      const [x, y] = this.projectRow(seen.points, row);
+      pen.fillRect(x - 1.5, y - 1.5, 3, 3);
+    }
   }
 
   /** A marker size in pixels that shrinks as `count` markers crowd the canvas. */

@@ -15,6 +15,7 @@ BLOCK_COLOURS = (
 NO_BLOCK_COLOUR = "#64748b"
 TARGET_COLOUR = "#94a3b8"
 FENCE_COLOUR = "#dc2626"
+OBSTACLE_COLOUR = "#b45309"
 WALL_COLOUR = "#334155"
 MOST_TARGET_DOTS = 6000
 _MOST_MAP_PIXELS = 1600
@@ -76,5 +77,8 @@ def run_extent(run: Run) -> tuple[Floats, Floats]:
         *(timed.target.points[timed.target.weights > 0] for timed in run.targets),
         *(goals.positions for goals in run.goals.values()),
     ]
+    if run.inquiry and run.dimension == 2:
+        discs = np.concatenate([np.zeros((0, 3)), *run.inquiry.discs.rows])
+        points += [discs[:, :2] - discs[:, 2:], discs[:, :2] + discs[:, 2:]]
     margin = float(np.nan_to_num(run.trajectory.radii).max(initial=0.0))
     return extent(points, margin, run.obstacles, run.fence)

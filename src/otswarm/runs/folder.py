@@ -2,7 +2,7 @@
 
 import contextlib
 import itertools
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from io import FileIO
 from pathlib import Path
@@ -16,6 +16,7 @@ from otswarm.errors import InputError
 from otswarm.files.occupancy import OccupancyMap, write_map
 from otswarm.runs import layout
 from otswarm.runs.layout import Layout, text_cell
+from otswarm.runs.rows import NamedRows, number_rows, sketch_of
 from otswarm.swarm.records import CycleRecord, Event
 from otswarm.targets import Target
 
@@ -54,28 +55,35 @@ class RunWriter:
         radii: Mapping[str, float],
         obstacles: OccupancyMap | None = None,
         fence: Floats | None = None,
+        exclusions: Sequence[Floats] = (),
+        stages: Mapping[str, Target] | None = None,
     ) -> None:
-        """`radii` gives every robot's radius in metres; `fence` is a (k, 2) polygon."""
+        """`radii` gives every robot's radius in metres. `fence` and each of `exclusions` is a
+        (k, 2) polygon. `stages` are further target tables that `scenario` names, by file."""
         self.directory = Path(directory)
         self.failure: str | None = None
         self._dimension = target.points.shape[1]
-        self._name_cells = {name: text_cell(name) for name in radii}
+        self._steps, self._members = NamedRows(), NamedRows()  # written from different threads
+        self._standing: dict[str, Floats] = {}
         self._files: dict[str, FileIO] = {}
         self._retargets = 0
         self._closed = False
 
         description = layout.scenario_lines(scenario)
         self._claim_directory()
-        self._append(layout.SCENARIO_FILE, description)
-        self._append(layout.STATUS_FILE, [layout.RECORDING])
-        self._write_table(layout.TARGET, _target_rows(target))
-        self._write_table(
-            layout.ROBOTS, (f"{text_cell(name)},{float(size)!r}" for name, size in radii.items())
-        )
+        self._append_line(layout.SCENARIO_FILE, "\n".join(description))
+        self._append_line(layout.STATUS_FILE, layout.RECORDING)
+        for file, samples in {layout.TARGET.file: target, **(stages or {})}.items():
+            self._write_target(Layout(file, layout.TARGET.columns), samples)
+        sizes = np.array([*radii.values()], float)[:, None]
+        self._write_table(layout.ROBOTS, self._members.rows("", list(radii), sizes))
         if fence is not None:
-            self._write_table(layout.FENCE, _number_rows(fence))
+            self._write_table(layout.FENCE, number_rows("", fence))
+        if len(exclusions):
+            zones = (number_rows(f"{zone},", corners) for zone, corners in enumerate(exclusions))
+            self._write_table(layout.EXCLUSIONS, b"".join(zones))
         for table in layout.GROWING_TABLES:
-            self._write_table(table, [])
+            self._write_table(table, b"")
         if obstacles is not None and self.failure is None:
             try:
                 write_map(obstacles, self.directory / layout.MAP_FILE)
@@ -89,36 +97,57 @@ class RunWriter:
         """One control step: `positions` is (M, d) in metres. A position with NaN is left out."""
         if self.failure is not None or len(names) == 0:
             return
-        stamp = repr(float(time))
-        known = np.asarray(np.isfinite(positions).all(axis=1)).tolist()
-        rows = zip(self._cells(names), _number_rows(positions), known, strict=True)
-        self._append(layout.TRAJECTORY.file, (f"{stamp},{n},{xyz}" for n, xyz, ok in rows if ok))
+        if not np.isfinite(positions).all():
+            known = np.asarray(np.isfinite(positions).all(axis=1))
+            names, positions = list(itertools.compress(names, known)), positions[known]
+        self._append(layout.TRAJECTORY.file, self._steps.rows(_stamp(time), names, positions))
 
     def write_cycle(self, record: CycleRecord) -> None:
         """One cycle. Its row in cycles.csv comes last, so a listed cycle has all its details."""
-        goals = zip(
-            self._cells(record.robots), record.blocks, _number_rows(record.goals), strict=True
+        number = f"{record.cycle},"
+        goals = self._members.rows(number, record.robots, record.goals, record.blocks)
+        self._append(layout.GOALS.file, goals)
+        if record.distances is not None:
+            left = np.nan * record.distances if record.remaining is None else record.remaining
+            ways = np.column_stack([record.distances, left])
+            self._append(layout.WAYS.file, self._members.rows(number, record.robots, ways))
+        kind = f"{record.exemption},{int(record.planned)},{int(record.following)},"
+        measured = [record.end, record.end_w2, record.goals_w2, record.w2_limit, record.walking_w2]
+        self._append(
+            layout.PROGRESS.file, number_rows(number + kind, [[record.arrival, *measured]])
         )
-        self._append(layout.GOALS.file, (f"{record.cycle},{n},{b},{xyz}" for n, b, xyz in goals))
         flags = (record.w2_exact, record.optimal, record.descent_held, record.bound_held)
-        checks = _numbers([record.w2_lower]) + "".join(f",{int(flag)}" for flag in flags)
-        self._append(layout.CHECKS.file, [f"{record.cycle},{checks}"])
-        figures = _numbers([record.time, record.psi, record.w2, record.rho, record.solve_seconds])
-        self._append(layout.CYCLES.file, [f"{record.cycle},{record.epoch},{figures}"])
+        checks = "".join(f",{int(flag)}" for flag in flags)
+        self._append_line(layout.CHECKS.file, f"{number}{float(record.w2_lower)!r}{checks}")
+        figures = [record.time, record.psi, record.w2, record.rho, record.solve_seconds]
+        self._append(layout.CYCLES.file, number_rows(f"{number}{record.epoch},", [figures]))
 
     def write_target(self, epoch: int, time: float, target: Target) -> None:
         """A target that replaces the current one from `time` on."""
         self._retargets += 1
-        table = layout.later_target(self._retargets)
-        self._write_table(table, _target_rows(target))
-        if table.file in self._files:
-            with contextlib.suppress(OSError):
-                self._files.pop(table.file).close()
-        self._append(layout.RETARGETS.file, [f"{self._retargets},{epoch},{float(time)!r}"])
+        self._write_target(layout.later_target(self._retargets), target)
+        self._append_line(layout.RETARGETS.file, f"{self._retargets},{epoch},{float(time)!r}")
+
+    def write_sketch(self, time: float, target: Target) -> None:
+        """As `write_target`, but only a few dots to draw, and no new file."""
+        self._add_to(layout.SKETCHES, number_rows(_stamp(time), sketch_of(target)))
+
+    def write_charges(self, time: float, names: Sequence[str], charges: Floats) -> None:
+        """(M,) from 0 to 1; a negative one is a missing reading."""
+        readings = np.where(charges >= 0, charges, np.nan)[:, None]
+        self._add_to(layout.CHARGES, self._members.rows(_stamp(time), names, readings))
+
+    def write_seen(self, time: float, points: Floats | None) -> None:
+        """The (k, 2) places, in metres, where range sensors see what the map lacks."""
+        self._write_if_changed(layout.SEEN, time, np.zeros((0, 2)) if points is None else points)
+
+    def write_obstacles(self, time: float, discs: Floats) -> None:
+        """Where a simulator's obstacles truly are: (k, 3) x, y and radius, in metres."""
+        self._write_if_changed(layout.OBSTACLES, time, np.reshape(discs, (-1, 3)))
 
     def write_event(self, event: Event) -> None:
         cells = ",".join(map(text_cell, (event.level, event.subject, event.message)))
-        self._append(layout.EVENTS.file, [f"{float(event.time)!r},{cells}"])
+        self._append_line(layout.EVENTS.file, _stamp(event.time) + cells)
 
     def close(self) -> None:
         """Marks the recording as whole, unless it failed. Later writes are ignored."""
@@ -157,17 +186,35 @@ class RunWriter:
             with contextlib.suppress(OSError):
                 path.unlink()
 
-    def _cells(self, names: Sequence[str]) -> list[str]:
-        return [self._name_cells.get(name) or text_cell(name) for name in names]
+    def _write_target(self, table: Layout, target: Target) -> None:
+        self._write_table(table, number_rows("", np.column_stack([target.points, target.weights])))
+        if table.file in self._files:  # a long run would otherwise use up its file descriptors
+            with contextlib.suppress(OSError):
+                self._files[table.file].close()
 
-    def _write_table(self, table: Layout, rows: Iterable[str]) -> None:
-        self._append(table.file, itertools.chain([",".join(table.header(self._dimension))], rows))
+    def _write_if_changed(self, table: Layout, time: float, rows: Floats) -> None:
+        if not np.array_equal(rows, self._standing.get(table.file, rows[:0])):
+            self._standing[table.file] = rows.copy()
+            written = rows if len(rows) else np.full((1, rows.shape[1]), np.nan)
+            self._add_to(table, number_rows(_stamp(time), written))
 
-    def _append(self, name: str, rows: Iterable[str]) -> None:
+    def _add_to(self, table: Layout, rows: bytes) -> None:
+        if table.file in self._files:
+            self._append(table.file, rows)
+        else:
+            self._write_table(table, rows)
+
+    def _write_table(self, table: Layout, rows: bytes) -> None:
+        self._append(table.file, f"{','.join(table.header(self._dimension))}\n".encode() + rows)
+
+    def _append_line(self, name: str, line: str) -> None:
+        self._append(name, f"{line}\n".encode(errors="replace"))
+
+    def _append(self, name: str, rows: bytes) -> None:
         """Appends all of `rows` or none of them."""
         if self._closed or self.failure is not None:
             return
-        pending = memoryview("\n".join([*rows, ""]).encode(errors="replace"))
+        pending = memoryview(rows)
         try:
             if name not in self._files:
                 self._files[name] = FileIO(self.directory / name, "x")
@@ -201,18 +248,8 @@ class RunWriter:
                 self._fail(name, error)
 
 
-def _numbers(values: Iterable[float]) -> str:
-    return ",".join(repr(float(value)) for value in values)
-
-
-def _number_rows(rows: Floats) -> Iterable[str]:
-    """Each row as the shortest decimals that read back as the same doubles."""
-    columns = np.asarray(rows, dtype=float).T.tolist()
-    return map(",".join, zip(*(map(repr, column) for column in columns), strict=True))
-
-
-def _target_rows(target: Target) -> Iterable[str]:
-    return _number_rows(np.column_stack([target.points, target.weights]))
+def _stamp(time: float) -> str:
+    return f"{float(time)!r},"
 
 
 def _in_use(directory: Path) -> InputError:

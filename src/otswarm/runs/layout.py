@@ -26,6 +26,7 @@ class Layout:
     columns: str
     required: bool = False
     grows: bool = False  # rows are added as the run goes, so a kill can tear the last one
+    unmeasured: tuple[str, ...] = ()  # columns that may hold NaN or infinity
 
     def header(self, dimension: int) -> list[str]:
         return [name for name in self.columns.split(",") if name != "z" or dimension == 3]
@@ -34,15 +35,41 @@ class Layout:
 TARGET = Layout("target.csv", "x,y,z,weight", required=True)
 TRAJECTORY = Layout("trajectory.csv", "time,robot,x,y,z", required=True, grows=True)
 CYCLES = Layout(
-    "cycles.csv", "cycle,epoch,time,psi,w2,rho,solve_seconds", required=True, grows=True
+    "cycles.csv",
+    "cycle,epoch,time,psi,w2,rho,solve_seconds",
+    required=True,
+    grows=True,
+    unmeasured=("psi", "w2", "rho", "solve_seconds"),
 )
-CHECKS = Layout("checks.csv", "cycle,w2_lower,w2_exact,optimal,descent_held,bound_held", grows=True)
+CHECKS = Layout(
+    "checks.csv",
+    "cycle,w2_lower,w2_exact,optimal,descent_held,bound_held",
+    grows=True,
+    unmeasured=("w2_lower",),
+)
 GOALS = Layout("goals.csv", "cycle,robot,block,x,y,z", grows=True)
 ROBOTS = Layout("robots.csv", "robot,radius")
 EVENTS = Layout("events.csv", "time,level,subject,message", grows=True)
 RETARGETS = Layout("retargets.csv", "number,epoch,time", grows=True)
 FENCE = Layout("fence.csv", "x,y")
-GROWING_TABLES = (TRAJECTORY, CYCLES, CHECKS, GOALS, EVENTS, RETARGETS)
+EXCLUSIONS = Layout("exclusions.csv", "zone,x,y")
+PROGRESS = Layout(
+    "progress.csv",
+    "cycle,exemption,planned,following,arrival,end,end_w2,goals_w2,w2_limit,walking_w2",
+    grows=True,
+    unmeasured=("arrival", "end", "end_w2", "goals_w2", "w2_limit", "walking_w2"),
+)
+WAYS = Layout(
+    "ways.csv", "cycle,robot,distance,remaining", grows=True, unmeasured=("distance", "remaining")
+)
+GROWING_TABLES = (TRAJECTORY, CYCLES, CHECKS, GOALS, EVENTS, RETARGETS, PROGRESS, WAYS)
+
+# These appear with their first row.
+CHARGES = Layout("charges.csv", "time,robot,charge", grows=True, unmeasured=("charge",))
+# The rows of one time replace those of the time before. One row of NaN stands for none.
+SKETCHES = Layout("sketches.csv", "time,x,y,z", grows=True)
+SEEN = Layout("seen.csv", "time,x,y", grows=True, unmeasured=("x", "y"))
+OBSTACLES = Layout("obstacles.csv", "time,x,y,radius", grows=True, unmeasured=("x", "y", "radius"))
 
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f\x85\u2028\u2029]")
 

@@ -1,6 +1,6 @@
 """Reads a run folder, whether the run ended, was killed or is still going."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -10,11 +10,15 @@ from otswarm.arrays import Floats, Ints
 from otswarm.errors import InputError
 from otswarm.files.occupancy import OccupancyMap, read_map
 from otswarm.files.yaml_file import read_yaml
-from otswarm.runs import layout
+from otswarm.runs import layout, settings
+from otswarm.runs.assignments import read_assignments
 from otswarm.runs.cycles import Cycles, read_cycles
+from otswarm.runs.formation import Formation
+from otswarm.runs.inquiry import Inquiry, Site, inquire
 from otswarm.runs.layout import Layout, cell_text
-from otswarm.runs.tables import coordinates, damaged, has_heights, read_pieces, read_table
-from otswarm.runs.trajectory import Separation, Trajectory, read_trajectory
+from otswarm.runs.sightings import Sightings, read_sightings
+from otswarm.runs.tables import coordinates, damaged, has_heights, read_groups, read_table
+from otswarm.runs.trajectory import Separation, Trajectory
 from otswarm.runs.verdict import Finding, examine, sentence
 from otswarm.swarm.records import Event
 from otswarm.targets import Target
@@ -26,6 +30,7 @@ class TimedTarget:
 
     time: float
     target: Target
+    sketched: bool = False  # it was one of very many, so only a few dots of it were kept
 
 
 @dataclass(frozen=True)
@@ -50,6 +55,9 @@ class Run:
     events: tuple[Event, ...]
     obstacles: OccupancyMap | None
     fence: Floats | None  # (k, 2) m
+    exclusions: tuple[Floats, ...] = ()  # (k, 2) m each
+    seen: Sightings = field(default_factory=Sightings)  # x and y of what range sensors saw
+    inquiry: Inquiry | None = None
 
     @property
     def dimension(self) -> int:
@@ -61,12 +69,18 @@ class Run:
         return self.trajectory.separation
 
     @property
+    def formations(self) -> tuple[Formation, ...]:
+        """One for each epoch; those in which the target drifted are joined."""
+        return self.inquiry.course.formations if self.inquiry else ()
+
+    @property
     def findings(self) -> tuple[Finding, ...]:
-        return examine(self.cycles, self.trajectory)
+        further = self.inquiry.findings if self.inquiry else ()
+        return (*examine(self.cycles, self.trajectory), *further)
 
     @property
     def verdict(self) -> str:
-        """One plain sentence on whether the guarantees held."""
+        """A few plain words: did it form, when, how closely, and did anything touch or fail."""
         return sentence(self.findings, self.cut_short)
 
     @property
@@ -91,14 +105,17 @@ def read_run(directory: Path | str) -> Run:
     map_path = directory / layout.MAP_FILE
     obstacles = read_map(map_path) if map_path.exists() else None
     targets = _read_targets(directory, dimension)
-    cycles = read_cycles(directory)
-    fleet = read_table(directory, layout.ROBOTS, dimension)
-    if (fleet["radius"] < 0).any():
-        raise damaged(directory / layout.ROBOTS.file, "it has a negative radius")
-    radii = dict(zip(fleet["robot"].tolist(), fleet["radius"].tolist(), strict=True))
-    trajectory = read_trajectory(directory, dimension, radii, obstacles)
+    cycles = read_cycles(directory, settings.control(scenario).tolerance)
     fence = coordinates(read_table(directory, layout.FENCE, 2), 2)
-    events = read_table(directory, layout.EVENTS, dimension)
+    zones = read_groups(directory, layout.EXCLUSIONS, 2, "zone")
+    site = Site(obstacles, fence if len(fence) else None, tuple(coordinates(z, 2) for z in zones))
+    rows = read_table(directory, layout.EVENTS, dimension)[layout.EVENTS.header(2)].tolist()
+    events = tuple(
+        Event(time, level, cell_text(subject), cell_text(message))
+        for time, level, subject, message in rows
+    )
+    changes = [timed.time for timed in targets[1:]]
+    trajectory, inquiry = inquire(directory, dimension, scenario, site, cycles, events, changes)
     return Run(
         directory=directory,
         scenario=scenario,
@@ -107,12 +124,12 @@ def read_run(directory: Path | str) -> Run:
         trajectory=trajectory,
         cycles=cycles,
         goals=_read_goals(directory, dimension, cycles, trajectory),
-        events=tuple(
-            Event(time, level, cell_text(subject), cell_text(message))
-            for time, level, subject, message in events[layout.EVENTS.header(2)].tolist()
-        ),
+        events=events,
         obstacles=obstacles,
-        fence=fence if len(fence) else None,
+        fence=site.fence,
+        exclusions=site.exclusions,
+        seen=read_sightings(directory, layout.SEEN, 2),
+        inquiry=inquiry,
     )
 
 
@@ -153,28 +170,29 @@ def _read_targets(directory: Path, dimension: int) -> tuple[TimedTarget, ...]:
             raise damaged(directory / table.file, "it has a negative weight, or no weight at all")
         return Target(coordinates(rows, dimension), np.array(rows["weight"]))
 
-    later = (
+    later = [
         TimedTarget(float(row["time"]), read(layout.later_target(int(row["number"]))))
         for row in read_table(directory, layout.RETARGETS, dimension)
-    )
+    ]
+    sketches = read_sightings(directory, layout.SKETCHES, dimension)
+    if sketches.rows:
+        sketched = [
+            TimedTarget(time, Target(dots, np.full(len(dots), 1 / len(dots))), sketched=True)
+            for time, dots in zip(sketches.times.tolist(), sketches.rows, strict=True)
+        ]
+        later = sorted(sketched + later, key=lambda timed: timed.time)
     return (TimedTarget(0.0, read(layout.TARGET)), *later)
 
 
 def _read_goals(
     directory: Path, dimension: int, cycles: Cycles, trajectory: Trajectory
 ) -> dict[int, Goals]:
-    shown = np.unique(_in_force(cycles.times, trajectory.times))
-    row_of_cycle = {int(cycles.numbers[row]): int(row) for row in shown if row >= 0}
-    number_of_robot = {name: number for number, name in enumerate(trajectory.names)}
-    fleet = len(trajectory.names)
-    goals: dict[int, Goals] = {}
-    for piece in read_pieces(directory, layout.GOALS, dimension):
-        for cycle in row_of_cycle.keys() & set(piece["cycle"].tolist()):
-            rows = piece[piece["cycle"] == cycle]
-            robots = np.array([number_of_robot.get(cell_text(cell), -1) for cell in rows["robot"]])
-            rows, robots = rows[robots >= 0], robots[robots >= 0]
-            empty = Goals(np.full((fleet, dimension), np.nan), np.full(fleet, -1))
-            entry = goals.setdefault(row_of_cycle[int(cycle)], empty)
-            entry.positions[robots] = coordinates(rows, dimension)
-            entry.blocks[robots] = rows["block"]
+    shown = set(_in_force(cycles.times, trajectory.times).tolist())
+    fleet, goals = len(trajectory.names), {}
+    for cycle in read_assignments(directory, dimension, cycles, trajectory.names):
+        if cycle.row in shown:
+            goals[cycle.row] = entry = Goals(
+                np.full((fleet, dimension), np.nan), np.full(fleet, -1)
+            )
+            entry.positions[cycle.members], entry.blocks[cycle.members] = cycle.goals, cycle.blocks
     return goals

@@ -15,8 +15,7 @@ from otswarm.runs.layout import Layout
 Rows = NDArray[Any]  # a structured array with one field a column
 
 _PIECE_BYTES = 1 << 22
-_TEXT_COLUMNS = {"robot", "level", "subject", "message"}
-_MAY_BE_UNMEASURED = {"psi", "w2", "w2_lower", "rho", "solve_seconds"}
+_TEXT_COLUMNS = {"robot", "level", "subject", "message", "exemption"}
 
 
 def has_heights(directory: Path, table: Layout) -> bool:
@@ -48,12 +47,23 @@ def read_pieces(directory: Path, table: Layout, dimension: int) -> Iterator[Rows
                 torn = table.grows and not lines[-1].endswith(b"\n")
                 whole = lines[:-1] if torn else lines
                 if any(line.strip() for line in whole):
-                    yield _parse_or_explain(path, whole, line_number, row_type)
+                    yield _parse_or_explain(path, whole, line_number, row_type, table)
                 if torn:  # a run that is still going may since have added the rest of the row
                     return
                 line_number += len(lines)
     except OSError as error:
         raise damaged(path, f"it cannot be read ({error.strerror})") from error
+
+
+def read_groups(directory: Path, table: Layout, dimension: int, key: str) -> Iterator[Rows]:
+    """Each run of consecutive rows that have the same number in the column `key`."""
+    unfinished = None
+    for piece in read_pieces(directory, table, dimension):
+        rows = piece if unfinished is None else np.concatenate([unfinished, piece])
+        *whole, unfinished = np.split(rows, np.flatnonzero(np.diff(rows[key])) + 1)
+        yield from whole
+    if unfinished is not None:
+        yield unfinished
 
 
 def coordinates(rows: Rows, dimension: int) -> Floats:
@@ -80,30 +90,30 @@ def _row_type(header: list[str], table: Layout) -> np.dtype[Any]:
     return np.dtype([(name, float if name in numbers else object) for name in header])
 
 
-def _parse(lines: list[bytes], row_type: np.dtype[Any]) -> Rows:
+def _parse(lines: list[bytes], row_type: np.dtype[Any], table: Layout) -> Rows:
     texts = [line.decode() for line in lines if not line.isspace()]
     if not texts:
         return np.empty(0, row_type)
     rows = np.loadtxt(texts, row_type, comments=None, delimiter=",", quotechar='"', ndmin=1)
     if len(rows) != len(texts):
         raise ValueError("a quotation mark is not closed")
-    for name in set(row_type.names or ()) - _MAY_BE_UNMEASURED:
+    for name in set(row_type.names or ()) - set(table.unmeasured):
         if row_type[name].kind == "f" and not np.isfinite(rows[name]).all():
             raise ValueError(f"{name} is not finite")
     return rows
 
 
 def _parse_or_explain(
-    path: Path, lines: list[bytes], first_number: int, row_type: np.dtype[Any]
+    path: Path, lines: list[bytes], first_number: int, row_type: np.dtype[Any], table: Layout
 ) -> Rows:
     try:
-        return _parse(lines, row_type)
+        return _parse(lines, row_type, table)
     except ValueError as error:
         good, bad = 0, len(lines)  # bisects for the shortest start of the piece that fails
         while bad - good > 1:
             middle = (good + bad) // 2
             try:
-                _parse(lines[:middle], row_type)
+                _parse(lines[:middle], row_type, table)
                 good = middle
             except ValueError:
                 bad = middle

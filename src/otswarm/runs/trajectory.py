@@ -1,8 +1,8 @@
 """One pass over trajectory.csv: the gaps at every step, and a thinned copy to replay."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import groupby, islice, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -10,13 +10,18 @@ import numpy as np
 from otswarm.arrays import Floats, Ints
 from otswarm.files.occupancy import OccupancyMap
 from otswarm.runs import layout
-from otswarm.runs.gaps import Walls, least_gap
+from otswarm.runs.gaps import Walls, least_gaps
 from otswarm.runs.tables import Rows, coordinates, read_pieces
+from otswarm.swarm.monitor.scatter import Scatter
 
 MOST_FRAMES = 1200
 LEAST_FRAMES = 24
 MOST_FRAME_POSITIONS = 240_000
 _MOTION_SHARE = 0.7
+_BLOCK_STEPS = 32  # are measured at once
+
+# Is given (S,) times and the (S, R, d) positions of the listed fleet, with NaN for an absent robot.
+Watcher = Callable[[Floats, Floats], None]
 
 
 @dataclass(frozen=True)
@@ -45,6 +50,7 @@ class Trajectory:
     travel: Floats  # (F,) m; the root-mean-square step length, summed up to each frame
     separation: Separation  # between robots
     clearance: Separation  # from walls
+    noise: float = 0.0  # m; the scatter of the recorded positions
 
 
 def telling_frames(times: Floats, travel: Floats, count: int) -> Ints:
@@ -93,22 +99,33 @@ def _step_starts(rows: Rows) -> list[int]:
     return starts
 
 
-class _GapLog:
+def _read_blocks(directory: Path, dimension: int) -> Iterator[tuple[Floats, list[str], Floats]]:
+    """Consecutive steps of the same robots: (S,) times, name cells and (S, M, d) positions."""
+    for cells, same in groupby(read_steps(directory, dimension), key=lambda step: step[1]):
+        while block := list(islice(same, _BLOCK_STEPS)):
+            times, _, positions = zip(*block, strict=True)
+            yield np.array(times), cells, np.array(positions)
+
+
+class GapLog:
+    """Gathers a Separation."""
+
     def __init__(self) -> None:
-        self._times: list[float] = []
-        self._gaps: list[float] = []
+        self._times: list[Floats] = [np.zeros(0)]
+        self._gaps: list[Floats] = [np.zeros(0)]
         self._least = np.inf
         self._closest: list[int] = []
 
-    def add(self, time: float, robots: Ints, gap: float, *rows: int) -> None:
-        self._times.append(time)
-        self._gaps.append(gap)
-        if gap < self._least:
-            self._least, self._closest = gap, robots[list(rows)].tolist()
+    def add(self, times: Floats, gaps: Floats, robots: Ints) -> None:
+        """(S,) times and gaps, and the (S,) or (S, 2) robots that have them."""
+        self._times.append(times)
+        self._gaps.append(gaps)
+        if len(gaps) and gaps.min() < self._least:
+            self._least, self._closest = gaps.min(), np.ravel(robots[gaps.argmin()]).tolist()
 
-    def finish(self, names: tuple[str, ...]) -> Separation:
+    def finish(self, names: Sequence[str]) -> Separation:
         closest = tuple(names[robot] for robot in self._closest)
-        return Separation(np.array(self._times), np.array(self._gaps), closest)
+        return Separation(np.concatenate(self._times), np.concatenate(self._gaps), closest)
 
 
 @dataclass(frozen=True)
@@ -119,30 +136,40 @@ class _Frame:
 
 
 def read_trajectory(
-    directory: Path, dimension: int, fleet: Mapping[str, float], obstacles: OccupancyMap | None
+    directory: Path,
+    dimension: int,
+    fleet: Mapping[str, float],
+    obstacles: OccupancyMap | None,
+    watchers: Sequence[Watcher] = (),
 ) -> Trajectory:
     """`fleet` maps name cells to radii. Memory grows with the steps, not with steps × robots."""
     numbers = {name: number for number, name in enumerate(fleet)}
     radii = np.array(list(fleet.values()), dtype=float)
     walls = None if obstacles is None else Walls(obstacles)
-    between_robots, to_walls = _GapLog(), _GapLog()
+    between_robots, to_walls = GapLog(), GapLog()
     frames: list[_Frame] = []
-    steps = 0
-    for time, cells, positions in read_steps(directory, dimension):
-        steps += 1
+    steps, scatter, noises = 0, Scatter(), []
+    for times, cells, positions in _read_blocks(directory, dimension):
+        steps += len(times)
         robots = np.array([numbers.setdefault(cell, len(numbers)) for cell in cells])
         radii = _padded(radii, len(numbers))
-        if frames:  # a clock that jumps back must not reorder the replay
-            time = max(time, frames[-1].time)
+        # A clock that jumps back must not reorder the replay.
+        times = np.maximum.accumulate(np.maximum(times, frames[-1].time if frames else -np.inf))
         sizes = np.nan_to_num(radii[robots])
         if len(robots) > 1:
-            between_robots.add(time, robots, *least_gap(positions, sizes))
+            gaps, rows = least_gaps(positions, sizes)
+            between_robots.add(times, gaps, robots[rows])
         if walls is not None and walls.exist:
-            to_walls.add(time, robots, *walls.least_gap(positions, sizes))
+            gaps, rows = walls.least_gaps(positions, sizes)
+            to_walls.add(times, gaps, robots[rows])
 
-        everyone = np.full((len(numbers), dimension), np.nan)
-        everyone[robots] = positions
-        frames.append(_Frame(time, _travel(frames[-1], everyone) if frames else 0.0, everyone))
+        everyone = np.full((len(times), len(numbers), dimension), np.nan)
+        everyone[:, robots] = positions
+        scatter.see(everyone[:, : len(fleet)])
+        noises.append(scatter.metres)
+        for watcher in watchers:
+            watcher(times, everyone[:, : len(fleet)])
+        frames += _frames(frames[-1] if frames else None, times, everyone)
         if len(frames) >= 8 * _frame_budget(len(numbers)):
             frames = _thinned(frames, 4 * _frame_budget(len(numbers)))
 
@@ -158,12 +185,17 @@ def read_trajectory(
         travel=np.array([frame.travel for frame in frames]),
         separation=between_robots.finish(names),
         clearance=to_walls.finish(names),
+        noise=float(np.median(noises)) if noises else 0.0,
     )
 
 
-def _travel(previous: _Frame, positions: Floats) -> float:
-    moves = positions[: len(previous.positions)] - previous.positions
-    return previous.travel + float(np.sqrt(np.nansum(moves**2) / len(moves)))
+def _frames(previous: _Frame | None, times: Floats, steps: Floats) -> list[_Frame]:
+    before = _padded(previous.positions, steps.shape[1]) if previous else steps[0]
+    moves = np.diff(steps, axis=0, prepend=before[None])
+    lengths = np.sqrt(np.nansum(moves**2, axis=(1, 2)) / steps.shape[1])
+    travel = np.cumsum(lengths) + (previous.travel if previous else 0.0)
+    # Copies, so that a frame that is kept does not hold on to its whole block.
+    return list(map(_Frame, times.tolist(), travel.tolist(), map(np.copy, steps)))
 
 
 def _frame_budget(robots: int) -> int:

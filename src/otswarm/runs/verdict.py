@@ -1,105 +1,112 @@
-"""Says whether the guarantees held, and claims nothing that the recorded rows do not show."""
+"""Judges the theorems and contact, and claims nothing that the recorded rows do not show."""
 
-from dataclasses import dataclass
-from typing import Literal
+from collections import Counter
 
 import numpy as np
 
 from otswarm.arrays import Bools
+from otswarm.runs import findings as names
 from otswarm.runs.cycles import Cycles
+from otswarm.runs.findings import Finding as Finding
+from otswarm.runs.findings import State as State
+from otswarm.runs.findings import overall as overall
+from otswarm.runs.findings import sentence as sentence
 from otswarm.runs.trajectory import Separation, Trajectory
+from otswarm.runs.wording import counted as counted
+from otswarm.runs.wording import listed
+from otswarm.runs.wording import metres as metres
+from otswarm.swarm.monitor.progress import NOISE_WIDTHS
+from otswarm.swarm.records import EXEMPTIONS
 
-State = Literal["held", "broken", "unchecked", "inapplicable"]
 _MOST_CYCLES_NAMED = 3
-
-
-@dataclass(frozen=True)
-class Finding:
-    """What the run shows about one guarantee."""
-
-    guarantee: str
-    state: State
-    clause: str
+_LASTING_STEPS = 4  # an overlap in this many steps running is not noise
 
 
 def examine(cycles: Cycles, trajectory: Trajectory) -> tuple[Finding, ...]:
-    findings = (_descent(cycles), _bound(cycles), _contraction(cycles), _contact(trajectory))
-    return (*findings, _walls(trajectory)) if len(trajectory.clearance.gaps) else findings
+    """The findings that cycles and a trajectory give by themselves. `Run.findings` has all."""
+    findings = [_descent(cycles), _bound(cycles), _contraction(cycles), _contact(trajectory)]
+    if len(trajectory.clearance.gaps):
+        findings.append(_walls(trajectory))
+    if np.isfinite(cycles.detail("w2_limit")).any():
+        findings.append(_moved_goals(cycles))
+    return tuple(findings)
 
 
-def overall(findings: tuple[Finding, ...]) -> State:
-    states = {finding.state for finding in findings}
-    return "broken" if "broken" in states else "unchecked" if "unchecked" in states else "held"
-
-
-def sentence(findings: tuple[Finding, ...], cut_short: bool) -> str:
-    def clauses(state: State) -> list[str]:
-        return [finding.clause for finding in findings if finding.state == state]
-
-    broken, held, unchecked = clauses("broken"), clauses("held"), clauses("unchecked")
-    if broken:
-        opening = "Not every guarantee held"
-    elif not unchecked:
-        opening = "The guarantees held"
-    elif held:
-        opening = "The guarantees that could be checked held"
-    else:
-        opening = "No guarantee could be checked"
-    scope = " in this unfinished recording" if cut_short else ""
-    leading, *rest = (_listed(group) for group in (broken, held, unchecked) if group)
-    following = "; however, " + "; ".join(rest) if rest else ""
-    return f"{opening}{scope}: {leading}{following}."
-
-
-def metres(length: float) -> str:
-    return f"{length:,.0f} m" if abs(length) >= 100 else f"{length:.3g} m"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+def overlap(gaps: Separation, what: str) -> str:
+    worst = gaps.gaps.argmin()
+    return f"{what} by {metres(-gaps.gaps[worst])} at {gaps.times[worst]:.1f} s"
 
 
 def _descent(cycles: Cycles) -> Finding:
-    if cycles.psi_rose.any():
-        return Finding("Descent", "broken", f"Ψ rose in {_which(cycles, cycles.psi_rose)}")
-    if cycles.descent_faulted.any():
-        faulted = _which(cycles, cycles.descent_faulted)
-        return Finding("Descent", "broken", f"Ψ fell by less than Theorem 1 promises in {faulted}")
+    name, broke = names.DESCENT, cycles.theorem_1_broke
+    if broke.any():
+        rose = broke & cycles.psi_rose
+        how = f"rose in {_which(cycles, rose)}" if rose.any() else ""
+        how = how or f"fell by less than Theorem 1 promises in {_which(cycles, broke)}"
+        return Finding(name, "broken", f"Theorem 1 broke: Ψ {how}")
     if cycles.starts_epoch.all():
-        return Finding("Descent", "unchecked", "no epoch has two cycles to compare")
+        return Finding(name, "unchecked", "no epoch has two cycles to compare")
     if not np.isfinite(cycles.psi).all():
         unknown = _which(cycles, ~np.isfinite(cycles.psi))
-        return Finding("Descent", "unchecked", f"Ψ is unknown in {unknown}")
+        return Finding(name, "unchecked", f"Ψ is unknown in {unknown}")
     scope = " within an epoch" if cycles.starts_epoch.sum() > 1 else ""
-    return Finding("Descent", "held", f"Ψ never rose{scope}")
+    if cycles.psi_rose.any():
+        where, why = _which(cycles, cycles.psi_rose), _reasons(cycles, cycles.psi_rose)
+        return Finding(name, "inapplicable", f"Ψ rose in {where}, outside Theorem 1: {why}")
+    if not (cycles.exemptions == "none").any():
+        why = _reasons(cycles, ~cycles.starts_epoch)
+        return Finding(name, "inapplicable", f"Ψ never rose{scope}, though {why}")
+    return Finding(name, "held", f"Ψ never rose{scope}")
+
+
+def _reasons(cycles: Cycles, chosen: Bools) -> str:
+    commonest = Counter(cycles.exemptions[chosen].tolist()).most_common(2)
+    return ", or ".join(EXEMPTIONS[word] for word, _ in commonest)
 
 
 def _bound(cycles: Cycles) -> Finding:
+    name = names.BOUND
     if cycles.bound_broke.any():
-        return Finding("Bound", "broken", f"W₂² exceeded Ψ in {_which(cycles, cycles.bound_broke)}")
+        where = _which(cycles, cycles.bound_broke)
+        return Finding(name, "broken", f"Theorem 2 broke: W₂² exceeded Ψ in {where}")
     if len(cycles) == 0:
-        return Finding("Bound", "unchecked", "W₂ was not measured")
+        return Finding(name, "unchecked", "W₂ was not measured")
     if not cycles.bound_shown.all():
         unknown = _which(cycles, ~cycles.bound_shown)
-        return Finding("Bound", "unchecked", f"W₂² ≤ Ψ is not shown in {unknown}")
-    return Finding("Bound", "held", "W₂² never exceeded Ψ")
+        return Finding(name, "unchecked", f"W₂² ≤ Ψ is not shown in {unknown}")
+    return Finding(name, "held", "W₂² never exceeded Ψ")
+
+
+def _moved_goals(cycles: Cycles) -> Finding:
+    name = names.MOVED_GOALS
+    limit = "the root mean square distance to the goals plus the goals' own W₂"
+    if cycles.limit_broke.any():
+        return Finding(
+            name, "broken", f"W₂ exceeded {limit} in {_which(cycles, cycles.limit_broke)}"
+        )
+    own = cycles.detail("goals_w2")[np.isfinite(cycles.detail("w2_limit"))][-1]
+    return Finding(name, "held", f"W₂ never exceeded {limit} (last {metres(own)})")
 
 
 def _contraction(cycles: Cycles) -> Finding:
+    """It is Theorem 1's assumption, and no promise: a robot that gets nowhere fails Progress."""
+    name = names.CONTRACTION
     if cycles.contraction_failed.any():
-        failed = _which(cycles, cycles.contraction_failed)
-        return Finding("Contraction", "broken", f"contraction failed in {failed}")
+        where = _which(cycles, cycles.contraction_failed)
+        clause = f"not every robot came nearer to its barycentre in {where}, as Theorem 1 assumes"
+        return Finding(name, "inapplicable", clause)
     measured = int(np.isfinite(cycles.rho).sum())
     if measured == 0:
-        return Finding("Contraction", "unchecked", "contraction was not measured")
+        return Finding(name, "unchecked", "contraction was not measured")
     scope = "cycle" if measured == len(cycles) else "finished cycle"
-    return Finding("Contraction", "held", f"contraction held in every {scope}")
+    return Finding(name, "held", f"contraction held in every {scope}")
 
 
 def _contact(trajectory: Trajectory) -> Finding:
-    name, gaps = "No contact", trajectory.separation
+    name, gaps = names.CONTACT, trajectory.separation
     if gaps.least is not None and gaps.least < 0:
-        return Finding(name, "broken", _overlap(gaps, " and ".join(gaps.closest) + " overlapped"))
+        what = " and ".join(gaps.closest) + " overlapped"
+        return _touch(name, gaps, what, 2**0.5 * trajectory.noise)
     if len(trajectory.names) == 1:
         return Finding(name, "inapplicable", "there is only one robot")
     if len(trajectory.names) and (trajectory.radii == 0).all():
@@ -109,31 +116,31 @@ def _contact(trajectory: Trajectory) -> Finding:
     if np.isnan(trajectory.radii).any():
         return Finding(name, "unchecked", "contact cannot be judged without the robots' sizes")
     clause = f"no two robots touched at any recorded step (least gap {metres(gaps.least)})"
-    return Finding(name, "held", clause)
+    return Finding(name, "held", clause, gaps.least)
 
 
 def _walls(trajectory: Trajectory) -> Finding:
-    name, gaps = "Clear of walls", trajectory.clearance
-    if gaps.gaps.min() < 0:
-        return Finding(name, "broken", _overlap(gaps, f"{gaps.closest[0]} overlapped a wall"))
-    if gaps.gaps.min() == 0:  # a robot without a size is never at less than zero
+    name, gaps = names.WALLS, trajectory.clearance
+    least = float(gaps.gaps.min())
+    if least < 0:
+        return _touch(name, gaps, f"{gaps.closest[0]} overlapped a wall", trajectory.noise)
+    if least == 0:  # a robot without a size is never at less than zero
         return Finding(name, "broken", f"{gaps.closest[0]} met a wall")
     if np.isnan(trajectory.radii).any():
         return Finding(name, "unchecked", "no robot's centre entered a wall")
-    return Finding(name, "held", "no robot touched a wall")
+    return Finding(name, "held", f"no robot touched a wall (least gap {metres(least)})", least)
 
 
-def _overlap(gaps: Separation, what: str) -> str:
-    worst = gaps.gaps.argmin()
-    return f"{what} by {metres(-gaps.gaps[worst])} at {gaps.times[worst]:.1f} s"
+def _touch(name: str, gaps: Separation, what: str, noise: float) -> Finding:
+    """`noise` is the scatter of a gap. A brief overlap that it explains is reported as a doubt."""
+    running = np.convolve(gaps.gaps < 0, np.ones(_LASTING_STEPS)).max()
+    if running < _LASTING_STEPS and gaps.gaps.min() > -NOISE_WIDTHS * noise / 2:
+        return Finding(name, "unchecked", f"{overlap(gaps, what)}, briefly and within pose noise")
+    return Finding(name, "broken", overlap(gaps, what))
 
 
 def _which(cycles: Cycles, chosen: Bools) -> str:
     numbers = [str(number) for number in cycles.numbers[chosen]]
     if len(numbers) > _MOST_CYCLES_NAMED:
         return f"{len(numbers):,} of {len(cycles):,} cycles"
-    return f"cycle{'s' if len(numbers) > 1 else ''} {_listed(numbers, ' and ')}"
-
-
-def _listed(items: list[str], last_joint: str = ", and ") -> str:
-    return items[0] if len(items) == 1 else ", ".join(items[:-1]) + last_joint + items[-1]
+    return f"cycle{'s' if len(numbers) > 1 else ''} {listed(numbers)}"

@@ -1,9 +1,23 @@
 """What a run reports about itself."""
 
+import math
 from dataclasses import dataclass
 from typing import Literal
 
-from otswarm.arrays import Floats, Ints
+from otswarm.arrays import Bools, Floats, Ints
+
+FLAT = 0.001  # of a full charge
+
+# Why Theorem 1 says nothing about the step from one cycle to the next, by the recorded word.
+EXEMPTIONS = {
+    "new_epoch": "a new epoch began",
+    "routes": "Ψ counts routes, and the theorem is about straight lines",
+    "replanned": "the plan was changed",
+    "blocks": "robots that swapped goals changed blocks",
+    "moved_goals": "walls, heights or spacing had moved goals off their barycentres",
+    "no_contraction": "a robot came no nearer to its barycentre",
+    "at_rest": "robots that had arrived moved only by noise",
+}
 
 
 @dataclass(frozen=True)
@@ -25,6 +39,27 @@ class CycleRecord:
     robots: tuple[str, ...]  # the M members of this cycle
     goals: Floats  # (M, d) m, in the map frame
     blocks: Ints  # (M,)
+    # A key of EXEMPTIONS, or "none": Theorem 1 is broken only if it is "none" and descent failed.
+    exemption: str = "unknown"
+    planned: bool = False  # as in Cycle
+    following: bool = False
+    arrival: float = 0.0  # s from `time` until the timed paths end
+    walking_w2: float = math.nan  # m
+    goals_w2: float = math.nan  # m; the W₂ of robots that stood on the goals
+    w2_limit: float = math.nan  # m; that, plus the root mean square distance to the goals
+    distances: Floats | None = None  # (M,) m to the goals, along routes
+    # These are known once the cycle has ended.
+    remaining: Floats | None = None  # (M,) m to the same goals; NaN for a robot that has left
+    end: float = math.nan  # s since the run began
+    end_w2: float = math.nan  # m; measured only where the cycle is its epoch's last
+
+    @property
+    def theorem_1_broke(self) -> bool:
+        return self.exemption == "none" and not self.descent_held
+
+    @property
+    def limit_broke(self) -> bool:
+        return bool(exceeds_limit(self.w2_lower, self.w2_limit))
 
 
 @dataclass(frozen=True)
@@ -41,9 +76,16 @@ class Event:
         return f"{self.level}: {subject}{self.message}"
 
 
+def exceeds_limit(w2: Floats | float, limit: Floats | float) -> Bools | bool:
+    """Whether W₂ is above the bound for moved goals by more than a root's rounding."""
+    return w2 > limit * (1 + 1e-6) + 1e-6
+
+
 def progress_line(record: CycleRecord, cycles: int | None) -> str:
     w2 = f"{record.w2:.4f} m"
     if not record.w2_exact:
         w2 = f"in [{record.w2_lower:.4f}, {record.w2:.4f}] m (certified interval)"
+    if math.isfinite(record.walking_w2):
+        w2 += f"  walking W₂ {record.walking_w2:.4f} m"
     count = f"{record.cycle + 1}/{cycles}" if cycles else f"{record.cycle + 1}"
     return f"cycle {count}  √Ψ {record.psi**0.5:.4f} m  W₂ {w2}  {len(record.robots)} robots"

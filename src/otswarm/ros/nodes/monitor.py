@@ -7,6 +7,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 from diagnostic_msgs.msg import DiagnosticStatus
 from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import Float64, Float64MultiArray, MultiArrayDimension, String
@@ -19,13 +20,18 @@ from otswarm.ros.nodes.display import Display
 from otswarm.ros.nodes.swarm_node import SwarmNode, diagnostic, run_node
 from otswarm.runs.folder import fresh_directory
 from otswarm.swarm.monitor.journal import Journal
+from otswarm.swarm.monitor.scatter import Scatter
 from otswarm.swarm.monitor.timeline import Timeline
 from otswarm.swarm.orders import ERROR, OK, WARN, Orders
-from otswarm.swarm.records import CycleRecord, Event, progress_line
+from otswarm.swarm.records import EXEMPTIONS, CycleRecord, Event, progress_line
 from otswarm.transport import warm_up
+
+WALKING_W2 = "swarm/walking_w2"
 
 _MEASURE_SHARE = 0.5  # of a cycle
 _LINGER = 0.5  # s of wall time after the last cycle, for rows that are still on their way
+_SILENCE = 3.0  # s of wall time without positions that end the flight home
+_MOST_NAMED = 5  # robots in one diagnostic
 
 
 class MonitorNode(SwarmNode):
@@ -44,13 +50,16 @@ class MonitorNode(SwarmNode):
         self._timeline = Timeline(self.period, self.speed)
         self._last_row = -math.inf  # s
         self._ends_at = math.inf
+        self._closed = False  # the last cycle had no members
+        self._heard = 0.0  # s of wall time, of the last positions or cycle
+        self._scatter = Scatter()
         self._reported = 0.0
         self._display = Display(self)
         self._picture = self._display.picture
 
-        self._psi, self._w2, self._rho = (
+        self._psi, self._w2, self._rho, self._walking = (
             self.create_publisher(Float64, topic, topics.latched())
-            for topic in (topics.PSI, topics.W2, topics.RHO)
+            for topic in (topics.PSI, topics.W2, topics.RHO, WALKING_W2)
         )
         self._bounds = self.create_publisher(Float64MultiArray, topics.W2_BOUNDS, topics.latched())
         self._copy = self.create_publisher(PointCloud2, topics.TARGET_COPY, topics.latched())
@@ -70,46 +79,77 @@ class MonitorNode(SwarmNode):
         self._display.poll()
         if self.leaving:
             self._ends_at = min(self._ends_at, wall + _LINGER)
-        self.done = wall >= self._ends_at and not self._measuring
+        self.done = (wall >= self._ends_at or self._is_over(wall)) and not self._measuring
 
     def diagnose(self) -> list[DiagnosticStatus]:
         record, closed, failure = self._record, self._journal.last_closed, self._writer.failure
         folder = diagnostic("run folder", ERROR if failure else OK, failure or "recording")
         if record is None:
             return [folder, diagnostic("guarantees", OK, "waiting for the first cycle")]
-        rho = closed.rho if closed else math.nan
-        checks = {
-            "Ψ rose (Theorem 1)": not record.descent_held,
-            "W₂² is above Ψ (Theorem 2)": not record.bound_held,
-            f"contraction failed (ρ = {rho:.2f})": rho >= 1,
-        }
-        broken = "; ".join(text for text, failed in checks.items() if failed)
-        values = {
-            "cycle": record.cycle,
-            "psi": record.psi,
-            "w2": record.w2 if record.w2_exact else f"[{record.w2_lower}, {record.w2}]",
-            "w2_kind": "exact" if record.w2_exact else "certified interval",
-            "rho": rho,
-        }
-        return [folder, diagnostic("guarantees", WARN if broken else OK, broken or "hold", values)]
+        return [folder, self._guarantees(record, closed), self._formation(closed)]
 
     def close(self) -> None:
         self._worker.shutdown()
         self._journal.turn(None)
         print(finish_run(self._writer), flush=True)
 
+    def _is_over(self, wall: float) -> bool:
+        """After the closing cycle the fleet may still fly home, or be sent out again."""
+        if not self._closed or (self._orders and not self._orders.finished):
+            return False
+        silence = max(_SILENCE, 5 * self.period / self.speed)
+        return wall - self._heard >= (
+            silence if self.count_publishers(self.resolve_topic_name(topics.POSITIONS)) else _LINGER
+        )
+
+    def _guarantees(self, record: CycleRecord, closed: CycleRecord | None) -> DiagnosticStatus:
+        checks = {
+            "Ψ rose (Theorem 1)": record.theorem_1_broke,
+            "W₂² is above Ψ (Theorem 2)": not record.bound_held,
+            "W₂ is above the bound for moved goals": record.limit_broke,
+        }
+        broken = "; ".join(text for text, failed in checks.items() if failed)
+        why = EXEMPTIONS.get(record.exemption)
+        values = {
+            "cycle": record.cycle,
+            "psi": record.psi,
+            "w2": record.w2 if record.w2_exact else f"[{record.w2_lower}, {record.w2}]",
+            "w2_kind": "exact" if record.w2_exact else "certified interval",
+            "rho": closed.rho if closed else math.nan,
+            "theorem_1": f"does not apply: {why}" if why else "applies",
+            "walking_w2": record.walking_w2,
+            "w2_limit": record.w2_limit,
+        }
+        return diagnostic("guarantees", WARN if broken else OK, broken or "hold", values)
+
+    def _formation(self, closed: CycleRecord | None) -> DiagnosticStatus:
+        metrics, robots = self._journal.metrics, self.mission.robots
+        # The metrics thread may be adding to these.
+        troubles, arrived = metrics.progress.troubles.copy(), metrics.progress.arrived
+        faults = [f"{robots[robot].name} ran flat" for robot in sorted(metrics.flat)]
+        faults += [f"{robots[robot].name} is {trouble}" for robot, trouble in troubles.items()]
+        members = len(closed.robots) if closed else 0
+        state = f"{arrived} of {members} robots are at their goals" if closed else "under way"
+        values = {"members": members, "arrived": arrived, "in_trouble": len(faults)}
+        message = "; ".join(faults[:_MOST_NAMED]) or state
+        return diagnostic("formation", ERROR if faults else OK, message, values)
+
     def _on_fleet(self, message: Float64MultiArray) -> None:
         fleet, assigner = packing.unpack_fleet(message, len(self.mission.robots))
         moment = self._run_time(assigner, fleet.time)
         if moment <= self._last_row:  # a dead assigner's, overtaken by its successor's
             return
-        self._last_row = moment
+        self._last_row, self._heard = moment, time.monotonic()
         names = [
             robot.name for robot, seen in zip(self.mission.robots, fleet.seen, strict=True) if seen
         ]
         positions = fleet.positions[fleet.seen, : self.mission.dimensions]
         self._writer.write_positions(moment, names, positions)
         self._picture.see(fleet)
+        self._scatter.see(np.where(fleet.seen[:, None], fleet.positions, np.nan)[None])
+        self._journal.metrics.noise = max(
+            self._scatter.metres, self.mission.scenario.simulation.noise
+        )
 
     def _on_cycle(self, message: String) -> None:
         cycle, assigner = unpack_cycle(message, self.mission, self._target)
@@ -119,8 +159,7 @@ class MonitorNode(SwarmNode):
         self._picture.assign(cycle)
         cycle = replace(cycle, time=self._run_time(assigner, cycle.time))
         self._measuring.append(self._worker.submit(self._journal.turn, cycle))
-        if not len(cycle.members):
-            self._ends_at = time.monotonic() + _LINGER
+        self._closed, self._heard = not len(cycle.members), time.monotonic()
 
     def _on_event(self, message: String) -> None:
         event, assigner = packing.unpack_event(message)
@@ -133,9 +172,15 @@ class MonitorNode(SwarmNode):
     def _run_time(self, assigner: int, moment: float) -> float:
         return self._timeline.place(assigner, moment, time.monotonic())
 
-    def _publish(self, record: CycleRecord | None, broken: list[Event]) -> None:
-        for event in broken:
-            self.get_logger().warning(event.message)
+    def _publish(self, record: CycleRecord | None, events: list[Event]) -> None:
+        for event in events:
+            text = (
+                event.message if event.subject == "swarm" else f"{event.subject}: {event.message}"
+            )
+            if event.level == "info":
+                self.get_logger().info(text)
+            else:
+                self.get_logger().warning(text)
         if closed := self._journal.last_closed:
             self._rho.publish(Float64(data=closed.rho))
         if record is None:
@@ -144,6 +189,8 @@ class MonitorNode(SwarmNode):
         self._psi.publish(Float64(data=float(record.psi)))
         if record.w2_exact:
             self._w2.publish(Float64(data=float(record.w2)))
+        if math.isfinite(record.walking_w2):
+            self._walking.publish(Float64(data=float(record.walking_w2)))
         bounds = Float64MultiArray(data=[float(record.w2_lower), float(record.w2)])
         label = "exact" if record.w2_exact else "certified interval"
         bounds.layout.dim = [MultiArrayDimension(label=label, size=2, stride=2)]

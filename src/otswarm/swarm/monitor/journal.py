@@ -1,7 +1,8 @@
 """Feeds the metrics, and passes what they find to whoever keeps the record."""
 
+import math
 from collections.abc import Sequence
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 from otswarm.arrays import Floats
 from otswarm.scenario import Mission
@@ -9,6 +10,9 @@ from otswarm.swarm.cycle import Cycle
 from otswarm.swarm.monitor.metrics import Metrics
 from otswarm.swarm.records import CycleRecord, Event
 from otswarm.targets import Target
+
+_FREE_TARGETS = 100  # sent targets that are kept whole however fast they come
+_WHOLE_EVERY = 60.0  # s between whole ones after that
 
 
 class Recorder(Protocol):
@@ -18,32 +22,65 @@ class Recorder(Protocol):
     def write_event(self, event: Event) -> None: ...
 
 
+@runtime_checkable
+class DetailRecorder(Protocol):
+    """What a recorder may offer besides. Without it, every target goes to `write_target`."""
+
+    def write_sketch(self, time: float, target: Target) -> None: ...
+    def write_charges(self, time: float, names: Sequence[str], charges: Floats) -> None: ...
+    def write_seen(self, time: float, points: Floats | None) -> None: ...
+
+
 class Journal:
     def __init__(
         self, mission: Mission, recorder: Recorder, time_budget: float | None = None
     ) -> None:
         self.last_closed: CycleRecord | None = None
-        self._metrics = Metrics(mission, time_budget)
+        self.metrics = Metrics(mission, time_budget)
         self._recorder = recorder
-        self._target = mission.targets[0]
+        self._details = recorder if isinstance(recorder, DetailRecorder) else None
+        self._names = [robot.name for robot in mission.robots]
+        self._target = self._whole_target = mission.targets[0]
+        self._sent_targets, self._whole_at = 0, -math.inf
         for note in mission.notes:
             recorder.write_event(Event(0.0, "warning", "swarm", note))
 
     def turn(self, cycle: Cycle | None) -> tuple[CycleRecord | None, list[Event]]:
         """Closes the open cycle and opens this one; None closes a cycle that was cut short.
 
-        Returns the new cycle's record, which has no ρ yet, and any broken guarantees.
+        Returns the new cycle's record, which has no ρ yet, and what the monitor has to say.
         """
-        closed, opened = self._metrics.close(cycle), None
+        closed, opened = self.metrics.close(cycle), None
         if closed:
             self.last_closed = closed
             self._recorder.write_cycle(closed)
         if cycle and len(cycle.members):
-            opened = self._metrics.open(cycle)
-            if cycle.target is not self._target:
-                self._target = cycle.target
-                self._recorder.write_target(opened.epoch, cycle.time, cycle.target)
-        events, self._metrics.events = self._metrics.events, []
+            opened = self.metrics.open(cycle)
+            self._keep_target(opened, cycle)
+        elif closed and self._target is not self._whole_target:
+            self._keep_whole(closed)  # so that the last W₂ can be checked from the folder
+        if cycle and self._details:
+            if len(cycle.members):
+                self._details.write_seen(cycle.time, cycle.obstacles)
+            if cycle.charges is not None:
+                self._details.write_charges(cycle.time, self._names, cycle.charges)
+        events, self.metrics.events = self.metrics.events, []
         for event in events:
             self._recorder.write_event(event)
         return opened, events
+
+    def _keep_target(self, record: CycleRecord, cycle: Cycle) -> None:
+        """A target that drifts, or one of a flood, is only sketched: each whole one is a file."""
+        changed, self._target = cycle.target is not self._target, cycle.target
+        if not changed and self._target is self._whole_target:
+            return
+        flood = self._sent_targets >= _FREE_TARGETS and cycle.time - self._whole_at < _WHOLE_EVERY
+        if not self._details or cycle.stage is not None or not (cycle.following or flood):
+            self._sent_targets += cycle.stage is None
+            self._keep_whole(record)
+        elif changed:
+            self._details.write_sketch(cycle.time, cycle.target)
+
+    def _keep_whole(self, record: CycleRecord) -> None:
+        self._whole_target, self._whole_at = self._target, record.time
+        self._recorder.write_target(record.epoch, record.time, self._target)

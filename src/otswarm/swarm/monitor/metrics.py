@@ -1,79 +1,87 @@
-"""Measures W₂ and ρ, and checks the paper's two theorems against what the robots really did."""
+"""Measures W₂, ρ and each robot's progress, and checks the theorems against what happened."""
 
 import math
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 
+from otswarm.arrays import Floats
 from otswarm.scenario import Mission
 from otswarm.swarm.cycle import Cycle
-from otswarm.swarm.records import CycleRecord, Event
+from otswarm.swarm.monitor import theorems
+from otswarm.swarm.monitor.progress import Allowances, Leg, Progress
+from otswarm.swarm.records import EXEMPTIONS, FLAT, CycleRecord, Event
 from otswarm.targets import Target
 from otswarm.transport import WassersteinMeter
 
 _ROUNDING = 1e-9  # relative
+_VISIBLE_RISE = 1.01  # a smaller rise of Ψ needs no explaining
+_MOST_NAMED = 5  # robots in the events of one cycle
 
 
 class Metrics:
     """Call `close` and then `open` with each cycle's summary.
 
     Cycles and epochs are counted here, so that they go on rising when the assigner restarts.
+    `time_budget` is the seconds that measuring may take in a cycle of full length.
     """
 
     def __init__(self, mission: Mission, time_budget: float | None = None) -> None:
         self.events: list[Event] = []  # the caller takes them away
         self.current: CycleRecord | None = None  # the open cycle, without its ρ
+        self.noise = mission.scenario.simulation.noise  # m; the caller may know better
+        self._control = mission.scenario.control
+        settings = [robot.settings() for robot in mission.robots]
+        self.progress = Progress(Allowances(settings, self._control))
+        self.flat: frozenset[int] = frozenset()  # robots whose batteries are empty
         self._mission = mission
         self._time_budget = time_budget
         self._last: Cycle | None = None
         self._counted = (-1, -1)
         self._target: Target | None = None
+        self._measured_goals: tuple[Floats, float] | None = None
         self._complaints: set[str] = set()
 
     def close(self, following: Cycle | None) -> CycleRecord | None:
-        """The open cycle, with ρ measured from where `following` finds the robots."""
+        """The open cycle, with ρ and progress measured from where `following` finds the robots."""
         record, last, self.current = self.current, self._last, None
+        if following is not None and following.charges is not None:
+            self._check_charges(following.time, following.charges)
         if record is None or last is None or following is None:
             return record
-        before = np.linalg.norm(last.positions[last.members] - last.barycentres, axis=1)
-        after = np.linalg.norm(following.positions[last.members] - last.barycentres, axis=1)
-        # Within the tolerance a robot has arrived, and the ratio would only measure noise.
-        arrived = 3 * self._mission.scenario.control.tolerance
-        ratios = after / np.maximum(before, arrived)
-        ratios[np.isnan(after) | (np.maximum(before, after) <= arrived)] = 0.0
-        worst = int(ratios.argmax())
-        rho = float(ratios[worst])
-        moved = math.dist(last.goals[worst], last.barycentres[worst]) > arrived
-        self._complain(
-            "contraction",
-            rho >= 1,
-            following.time,
-            f"contraction failed: {record.robots[worst]} ended "
-            f"{after[worst]:.2f} m from its barycentre (ρ = {rho:.2f})"
-            + ("; walls, a hole or neighbours had moved its goal" if moved else ""),
+        ends, remaining = following.positions[last.members], following.remaining
+        goes_on = _continues(last, following)
+        same_goals = goes_on or not len(following.members)
+        if remaining is None or not same_goals or len(remaining) != len(ends):
+            starts = last.positions[last.members]
+            remaining = self.progress.way_left(
+                last.members, last.distances, starts, ends, last.goals
+            )
+        remaining = np.where(np.isnan(ends[:, 0]), np.nan, remaining)
+        self._check_progress(last, following, remaining)
+        measurable = not (goes_on or last.following or following.following or np.isnan(ends).any())
+        return replace(
+            record,
+            rho=theorems.contraction(last, following, self._control.tolerance),
+            remaining=remaining,
+            end=following.time,
+            end_w2=self._upper_w2(ends, last) if measurable else math.nan,
         )
-        return replace(record, rho=rho)
 
     def open(self, cycle: Cycle) -> CycleRecord:
         last, (number, epoch) = self._last, self._counted
-        if cycle.target is not self._target:
-            self._target = cycle.target
-            self._meter = WassersteinMeter(cycle.target.points, cycle.target.weights)
-        positions = cycle.positions[cycle.members]
-        w2 = self._meter.measure(positions, self._time_budget)
+        self._aim_at(cycle.target)
+        positions, masses = cycle.positions[cycle.members], self._masses(cycle)
+        w2 = self._meter.measure(positions, self._budget(cycle), shares=masses)
         slack = _ROUNDING * cycle.psi + 1e-12
-        allowed = math.inf
-        if (
-            last
-            and (last.cycle + 1, last.epoch) == (cycle.cycle, cycle.epoch)
-            and np.array_equal(last.members, cycle.members)
-        ):
-            # The old coupling at the new positions is Theorem 1's bound for each robot's own ρ.
-            stayed = last.variance + ((positions - last.barycentres) ** 2).sum(axis=1).mean()
-            rounding = 4 * np.spacing(np.abs(positions).max()) * math.sqrt(stayed)
-            allowed = min(last.psi, stayed + rounding)
+        allowed, exemption = math.inf, "new_epoch"
+        if last and _continues(last, cycle):
+            allowed = theorems.psi_allowed(last, cycle, masses)
+            exemption = theorems.exemption(last, cycle, self._control.tolerance)
         else:
-            epoch += 1
+            epoch, self._measured_goals = epoch + 1, None
+        goals_w2 = self._goals_w2(cycle)
         self._last, self._counted = cycle, (number + 1, epoch)
         self.current = record = CycleRecord(
             cycle=number + 1,
@@ -91,23 +99,114 @@ class Metrics:
             robots=tuple(self._mission.robots[index].name for index in cycle.members),
             goals=cycle.goals,
             blocks=cycle.blocks,
+            exemption=exemption,
+            planned=cycle.planned,
+            following=cycle.following,
+            arrival=cycle.arrival,
+            walking_w2=math.nan if cycle.walking_w2 is None else cycle.walking_w2,
+            goals_w2=goals_w2,
+            w2_limit=goals_w2 + math.sqrt(masses @ ((positions - cycle.goals) ** 2).sum(axis=1)),
+            distances=cycle.distances,
         )
-        self._complain(
-            "descent",
-            not record.descent_held,
-            cycle.time,
-            f"Theorem 1 broke: Ψ is {cycle.psi:.6g}, above {allowed:.6g}",
-        )
-        self._complain(
-            "bound",
-            not record.bound_held,
-            cycle.time,
-            f"Theorem 2 broke: W₂² is above Ψ = {cycle.psi:.6g}",
-        )
+        self._check_theorems(record, allowed, last.psi if last else math.inf)
         return record
 
-    def _complain(self, kind: str, broken: bool, time: float, message: str) -> None:
+    def _aim_at(self, target: Target) -> None:
+        if self._target is None:
+            self._meter = WassersteinMeter(target.points, target.weights)
+        elif target is not self._target:
+            self._meter.retarget(target.points, target.weights)
+        self._target = target
+
+    def _masses(self, cycle: Cycle) -> Floats:
+        shares = self._mission.shares[cycle.members]
+        return shares / shares.sum()
+
+    def _budget(self, cycle: Cycle) -> float | None:
+        """New targets can come much faster than cycles, and must not pile up unmeasured."""
+        if self._time_budget is None or self._last is None:
+            return self._time_budget
+        share = (cycle.time - self._last.time) / self._control.cycle_seconds
+        return self._time_budget * min(max(share, 0.05), 1.0)
+
+    def _upper_w2(self, positions: Floats, cycle: Cycle) -> float:
+        budget = self._time_budget and self._time_budget / 10
+        return self._meter.measure(positions, budget, shares=self._masses(cycle)).upper
+
+    def _goals_w2(self, cycle: Cycle) -> float:
+        """NaN where the goals are the barycentres, or were chosen for where the target will be."""
+        if cycle.following:
+            return math.nan
+        if cycle.goals_w2 is not None:
+            return cycle.goals_w2
+        if np.array_equal(cycle.goals, cycle.barycentres):
+            return math.nan
+        if self._measured_goals is None or not np.array_equal(self._measured_goals[0], cycle.goals):
+            self._measured_goals = cycle.goals, self._upper_w2(cycle.goals, cycle)
+        return self._measured_goals[1]
+
+    def _check_theorems(self, record: CycleRecord, allowed: float, last_psi: float) -> None:
         """One event for each unbroken run of bad cycles; the records hold every one."""
-        if broken and kind not in self._complaints:
-            self.events.append(Event(time, "warning", "swarm", message))
-        self._complaints = self._complaints | {kind} if broken else self._complaints - {kind}
+        psi, limit = f"{record.psi:.6g}", f"{record.w2_limit:.6g} m"
+        for name, broken, detail in (
+            ("Theorem 1", record.theorem_1_broke, f"Ψ is {psi}, above {allowed:.6g}"),
+            ("Theorem 2", not record.bound_held, f"W₂² is above Ψ = {psi}"),
+            ("the bound for moved goals", record.limit_broke, f"W₂ is above {limit}"),
+        ):
+            if not broken:
+                self._complaints.discard(name)
+            elif name not in self._complaints:
+                self._complaints.add(name)
+                self._tell(record.time, "warning", f"{name} broke: {detail}")
+        why = record.exemption
+        if record.psi > _VISIBLE_RISE * last_psi and why not in ("none", "new_epoch", "at_rest"):
+            if why not in self._complaints:  # once a run is enough to explain it
+                message = f"Ψ rose, and Theorem 1 does not apply: {EXEMPTIONS[why]}"
+                self._tell(record.time, "info", message)
+            self._complaints.add(why)
+
+    def _check_progress(self, last: Cycle, following: Cycle, remaining: Floats) -> None:
+        leg = Leg(
+            last.time,
+            following.time,
+            last.members,
+            last.distances,
+            remaining,
+            following.positions,
+            last.psi,
+            last.planned,
+            last.following,
+            last.arrival,
+        )
+        before = set(self.progress.troubles)
+        self.progress.judge(leg, self.noise)
+        troubles = self.progress.troubles
+        new = sorted(troubles.keys() - before)
+        for robot in new[:_MOST_NAMED]:
+            self._tell(leg.end, "warning", str(troubles[robot]), robot)
+        if len(new) > _MOST_NAMED:
+            self._tell(leg.end, "warning", f"{len(new) - _MOST_NAMED} more are getting no nearer")
+        if before and not troubles:
+            self._tell(leg.end, "info", "no robot is held up any more")
+
+    def _check_charges(self, time: float, charges: Floats) -> None:
+        flat = frozenset(np.flatnonzero((charges >= 0) & (charges <= FLAT)).tolist())
+        for robot in sorted(flat - self.flat):
+            self._tell(time, "error", "its battery ran flat", robot)
+        self.flat = flat
+
+    def _tell(
+        self,
+        time: float,
+        level: Literal["info", "warning", "error"],
+        message: str,
+        robot: int | None = None,
+    ) -> None:
+        subject = "swarm" if robot is None else self._mission.robots[robot].name
+        self.events.append(Event(time, level, subject, message))
+
+
+def _continues(last: Cycle, cycle: Cycle) -> bool:
+    """Whether `cycle` is the next of the same epoch."""
+    in_turn = (last.cycle + 1, last.epoch) == (cycle.cycle, cycle.epoch)
+    return in_turn and np.array_equal(last.members, cycle.members)

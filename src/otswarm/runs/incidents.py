@@ -1,0 +1,103 @@
+"""Judges what can go wrong on the way: lost robots, flat batteries, the geofence and obstacles."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from otswarm.runs.course import Course
+from otswarm.runs.cycles import Cycles
+from otswarm.runs.findings import BATTERIES, FLEET, GEOFENCE, OBSTACLES, Finding
+from otswarm.runs.sightings import Charges
+from otswarm.runs.trajectory import Separation, Trajectory
+from otswarm.runs.trespass import Crossing
+from otswarm.runs.verdict import overlap
+from otswarm.runs.wording import counted, first_few, metres, seconds
+from otswarm.swarm.monitor.progress import NOISE_WIDTHS
+from otswarm.swarm.records import FLAT, Event
+
+_LEFT_OUT = "left out: "
+_NOBODY = "no robot can take part"
+_GONE_AFTER = 2.0  # s without a position
+
+
+def fleet(
+    events: Sequence[Event], course: Course, cycles: Cycles, trajectory: Trajectory
+) -> Finding:
+    """A robot is lost if a fault took it out and it never came back. One that leaves to charge,
+    or waits as a spare, has no fault to its name."""
+    numbers = {
+        name: number for number, name in enumerate(trajectory.names[: len(course.last_seen)])
+    }
+    faults: dict[int, Event] = {}
+    missed: set[int] = set()
+    for event in events:
+        if event.level == "error" and event.message.startswith(_NOBODY):
+            return Finding(FLEET, "broken", event.message)
+        robot = numbers.get(event.subject)
+        if robot is None:
+            continue
+        left_out = event.level == "warning" and event.message.startswith(_LEFT_OUT)
+        if event.message == f"{_LEFT_OUT}landing":  # as it was told to: a fault would be named
+            continue
+        if left_out or event.level == "error":
+            faults[robot] = event
+            missed |= {robot} if left_out else set()
+        elif event.level == "info":  # it was taken in, or has left in good order
+            faults.pop(robot, None)
+    end = trajectory.times[-1] if trajectory.steps else 0.0
+    lost = []
+    for robot, event in faults.items():
+        later = course.members[cycles.times >= event.time - 1e-6, robot]
+        # After a fault in the last cycle, only its end can show whether the robot came back.
+        gone = course.last_seen[robot] < end - _GONE_AFTER or not course.stayed[-1:, robot].any()
+        if not later.any() and (len(later) or gone or event.level == "warning"):
+            reason = event.message.removeprefix(_LEFT_OUT)
+            lost.append(f"{event.subject} was lost at {seconds(event.time)} ({reason})")
+    if lost:
+        return Finding(FLEET, "broken", first_few(lost))
+    if missed:
+        who = trajectory.names[min(missed)] if len(missed) == 1 else counted(len(missed), "robot")
+        return Finding(FLEET, "held", f"{who} dropped out for a while, and came back", notable=True)
+    return Finding(FLEET, "held", "no robot was lost to a fault")
+
+
+def batteries(charges: Charges, names: Sequence[str]) -> Finding:
+    flat = charges.levels <= FLAT
+    if flat.any():
+        told = [
+            f"{names[robot]} ran flat at {seconds(charges.times[flat[:, robot].argmax()])}"
+            for robot in np.flatnonzero(flat.any(axis=0)).tolist()
+        ]
+        return Finding(BATTERIES, "broken", first_few(told))
+    if not np.isfinite(charges.levels).any():
+        return Finding(BATTERIES, "unchecked", "no battery was ever read")
+    clause = f"no robot ran flat (least charge {np.nanmin(charges.levels):.0%})"
+    unread = int(np.isnan(charges.levels).all(axis=0).sum())
+    clause += f", but {counted(unread, 'robot')} gave no reading" if unread else ""
+    return Finding(BATTERIES, "held", clause, notable=bool(unread))
+
+
+def geofence(crossings: Sequence[Crossing], trajectory: Trajectory) -> Finding:
+    def told(crossing: Crossing) -> str:
+        who, how_far = trajectory.names[crossing.robot], metres(crossing.depth)
+        return f"{who} crossed {crossing.border} by {how_far} at {seconds(crossing.time)}"
+
+    beyond_noise = [each for each in crossings if each.depth > NOISE_WIDTHS * trajectory.noise]
+    if beyond_noise:
+        return Finding(GEOFENCE, "broken", first_few([*map(told, beyond_noise)], 4))
+    if crossings:
+        return Finding(GEOFENCE, "unchecked", f"{told(crossings[0])}, which is within pose noise")
+    if not trajectory.steps:
+        return Finding(GEOFENCE, "unchecked", "no position shows the geofence being kept")
+    return Finding(GEOFENCE, "held", "no robot crossed the geofence")
+
+
+def obstacles(moving: Separation, standing: Separation) -> Finding:
+    if moving.least is not None and moving.least < 0:
+        what = f"{moving.closest[0]}, while moving, overlapped an obstacle"
+        return Finding(OBSTACLES, "broken", overlap(moving, what))
+    if standing.least is not None and standing.least < 0:
+        what = f"an obstacle walked into {standing.closest[0]}, which stood still,"
+        return Finding(OBSTACLES, "inapplicable", overlap(standing, what), notable=True)
+    gap = "" if moving.least is None else f" (least gap {metres(moving.least)})"
+    return Finding(OBSTACLES, "held", f"no moving robot touched an obstacle{gap}", moving.least)

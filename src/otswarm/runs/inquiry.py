@@ -1,0 +1,100 @@
+"""Reads a run's trajectory once, and asks every question of it on the way."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from otswarm.arrays import Floats
+from otswarm.files.occupancy import OccupancyMap
+from otswarm.runs import incidents, layout, outcome, settings
+from otswarm.runs.assignments import read_assignments
+from otswarm.runs.course import Course, CourseWatch
+from otswarm.runs.cycles import Cycles
+from otswarm.runs.findings import Finding
+from otswarm.runs.sightings import Charges, Sightings, read_charges, read_sightings
+from otswarm.runs.tables import damaged, read_table
+from otswarm.runs.trajectory import Separation, Trajectory, read_trajectory
+from otswarm.runs.trespass import FenceWatch, ObstacleWatch
+from otswarm.swarm.monitor.progress import Allowances
+from otswarm.swarm.records import Event
+
+_STALLED = "stopped making progress without settling"
+
+
+class Site(NamedTuple):
+    """What stood round the robots for the whole run."""
+
+    walls: OccupancyMap | None
+    fence: Floats | None  # (k, 2) m
+    exclusions: tuple[Floats, ...]  # (k, 2) m each
+
+
+@dataclass(frozen=True)
+class Inquiry:
+    course: Course
+    charges: Charges
+    discs: Sightings  # a simulator's obstacles: x, y and radius
+    to_discs: Separation  # of robots that were moving
+    findings: tuple[Finding, ...]  # all but those of `verdict.examine`
+
+
+def inquire(
+    directory: Path,
+    dimension: int,
+    scenario: Mapping[str, Any],
+    site: Site,
+    cycles: Cycles,
+    events: Sequence[Event],
+    target_times: Sequence[float],
+) -> tuple[Trajectory, Inquiry]:
+    table = read_table(directory, layout.ROBOTS, dimension)
+    if (table["radius"] < 0).any():
+        raise damaged(directory / layout.ROBOTS.file, "it has a negative radius")
+    fleet = dict(zip(table["robot"].tolist(), table["radius"].tolist(), strict=True))
+    names = list(map(layout.cell_text, fleet))
+    robots = [
+        keys | {"radius": radius}
+        for keys, radius in zip(settings.robots(scenario, names), fleet.values(), strict=True)
+    ]
+    allowances = Allowances(robots, settings.control(scenario))
+    course_watch = CourseWatch(
+        cycles,
+        read_assignments(directory, dimension, cycles, names),
+        allowances,
+        settings.number(scenario, "simulation", "noise", 0.0),
+        site.walls is not None or site.fence is not None,
+        set(target_times),
+        [event.time for event in events if _STALLED in event.message],
+    )
+    fence_watch = FenceWatch(
+        site.fence,
+        site.exclusions,
+        settings.number(scenario, "geofence", "floor", -math.inf),
+        settings.number(scenario, "geofence", "ceiling", math.inf),
+        np.array([robot.get("model", "multirotor") == "multirotor" for robot in robots], bool),
+    )
+    discs = read_sightings(directory, layout.OBSTACLES, 2)
+    disc_watch = ObstacleWatch(discs, allowances.radii)
+    watchers = (course_watch.see, fence_watch.see, disc_watch.see) if fleet else ()
+    trajectory = read_trajectory(directory, dimension, fleet, site.walls, watchers)
+
+    course, charges = course_watch.finish(), read_charges(directory, names)
+    findings = [outcome.formed(course, cycles)]
+    if course.formations:
+        findings.append(outcome.progress(course, names))
+    losses = incidents.fleet(events, course, cycles, trajectory)
+    if course.formations or losses.state == "broken":
+        findings.append(losses)
+    if len(charges.times):
+        findings.append(incidents.batteries(charges, names))
+    if fence_watch.watching and fleet:
+        crossings = fence_watch.crossings(course.on_duty)
+        findings.append(incidents.geofence(crossings, trajectory))
+    to_discs = disc_watch.moving.finish(names)
+    if discs.rows:
+        findings.append(incidents.obstacles(to_discs, disc_watch.standing.finish(names)))
+    return trajectory, Inquiry(course, charges, discs, to_discs, tuple(findings))

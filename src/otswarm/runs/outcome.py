@@ -1,0 +1,116 @@
+"""Judges what a user asks first: did it form, when, how closely, and did every robot get there."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from otswarm.runs.course import Course
+from otswarm.runs.cycles import Cycles
+from otswarm.runs.findings import FORMED, PROGRESS, Finding
+from otswarm.runs.formation import Formation
+from otswarm.runs.wording import counted, first_few, metres, seconds
+
+
+def formed(course: Course, cycles: Cycles) -> Finding:
+    formations = course.formations
+    if not formations:
+        why = "the folder has no goals or no positions" if len(cycles) else "no cycle was recorded"
+        return Finding(FORMED, "unchecked", f"whether the fleet formed is unknown: {why}")
+    last, failed = formations[-1], [each for each in formations if each.failed]
+    drifts = [each for each in formations if each.following]
+    followed = sum(each.end - each.start for each in drifts)
+    if drifts and (last.following or followed > 0.5 * (last.end - formations[0].start)):
+        rows = [row for each in drifts for row in each.rows]
+        clause = f"followed a moving target for {seconds(followed)}, {_spread(cycles, rows)}"
+        if not last.following:
+            clause += f"; then it {outcome_of(last, cycles)}"
+    elif len(formations) == 1:
+        clause = outcome_of(last, cycles)
+    else:
+        clause = _of_many([each for each in formations if not each.following], cycles)
+    if failed and failed[-1] is not last:
+        clause += f"; it failed in epoch {cycles.epochs[failed[-1].rows[-1]]}"
+    done = last.following or last.formed_after is not None
+    return Finding(FORMED, "broken" if failed else "held" if done else "unchecked", clause)
+
+
+def outcome_of(formation: Formation, cycles: Cycles) -> str:
+    if formation.following:
+        span = seconds(formation.end - formation.start)
+        return f"followed a moving target for {span}, {_spread(cycles, formation.rows)}"
+    w2 = _closeness(formation, cycles)
+    if formation.formed_after is not None:
+        return f"formed in {seconds(formation.formed_after)}{w2}"
+    span = seconds(formation.end - formation.start)
+    away = formation.robots - formation.arrived
+    if not away:
+        left = "the goals were still moving"
+    else:
+        left = f"{away:,} of {counted(formation.robots, 'robot')} had yet to arrive"
+        left += f" (up to {metres(formation.farthest)} away)" if formation.farthest > 0.1 else ""
+    opening = (
+        f"did not form in {span}" if formation.failed else f"ended after {span}, not yet formed"
+    )
+    return f"{opening}: {left}{w2}"
+
+
+def progress(course: Course, names: Sequence[str]) -> Finding:
+    troubles = {each.robot: each for formation in course.formations for each in formation.troubles}
+    if troubles:
+        farthest_first = sorted(troubles.values(), key=lambda trouble: -trouble.distance)
+        told = [f"{names[trouble.robot]} was {trouble}" for trouble in farthest_first]
+        return Finding(PROGRESS, "broken", first_few(told))
+    if any(formation.restless for formation in course.formations):
+        return Finding(PROGRESS, "broken", "the fleet stopped making progress without settling")
+    if course.held_up:
+        clause = f"{counted(len(course.held_up), 'robot')} got no nearer for a while, and went on"
+        return Finding(PROGRESS, "held", clause)
+    return Finding(PROGRESS, "held", "no robot was blocked, stuck or moving away from its goal")
+
+
+def _of_many(formations: list[Formation], cycles: Cycles) -> str:
+    last = formations[-1]
+    times = [each.formed_after for each in formations if each.formed_after is not None]
+    rows = [row for each in formations for row in each.rows]
+    if len(formations) == 1:
+        return outcome_of(last, cycles)
+    ending = f"in the last it {outcome_of(last, cycles)}"
+    if not times:
+        return f"formed in none of {len(formations):,} epochs; {ending}"
+    share = "all" if len(times) == len(formations) else f"{len(times):,} of"
+    pace = f"in {seconds(times[0])}"
+    if len(times) > 1:
+        pace = f"the slowest in {seconds(max(times))}"
+    if len(formations) > 10:
+        pace = f"typically in {seconds(float(np.median(times)))}, {_spread(cycles, rows)}"
+    return f"formed in {share} {len(formations):,} epochs, {pace}; {ending}"
+
+
+def _closeness(formation: Formation, cycles: Cycles) -> str:
+    row = formation.rows[-1]
+    at_end, walking = cycles.detail("end_w2")[row], cycles.detail("walking_w2")[row]
+    w2 = at_end if np.isfinite(at_end) else cycles.w2[row]
+    if not np.isfinite(w2):
+        return ""
+    # Figures from the last cycle's start stand for the end only if the fleet had formed by then.
+    formed_at = np.inf if formation.formed_after is None else formation.formed_after
+    stale = (
+        ""
+        if formation.start + formed_at <= cycles.times[row]
+        else f" at {seconds(cycles.times[row])}"
+    )
+    words = f", with W₂ {'at most ' * bool(cycles.w2_interval[row])}{metres(w2)}"
+    words += "" if np.isfinite(at_end) else stale
+    return words + (f" (by walking distance {metres(walking)}{stale})" if walking >= 0 else "")
+
+
+def _spread(cycles: Cycles, rows: Sequence[int]) -> str:
+    """W₂ over time, in which each cycle counts for as long as it lasted."""
+    chosen = np.array(rows)[np.isfinite(cycles.w2[rows])]
+    if not len(chosen):
+        return "with W₂ unknown"
+    lasted = np.diff(cycles.times, append=cycles.times[-1])[chosen] + 1e-9
+    order = cycles.w2[chosen].argsort()
+    shares = np.cumsum(lasted[order]) / lasted.sum()
+    half, most = cycles.w2[chosen][order][np.searchsorted(shares, [0.5, 0.9])]
+    return f"with W₂ within {metres(half)} for half of the time and {metres(most)} for 90% of it"

@@ -1,0 +1,34 @@
+"""Takes what the verdict needs from a run's scenario, which may be partial or edited by hand."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from pydantic import ValidationError
+
+from otswarm.scenario.schema import ControlSettings
+
+
+def number(scenario: Mapping[str, Any], section: str, key: str, default: float) -> float:
+    value = _section(scenario, section).get(key)
+    return float(value) if isinstance(value, int | float) else default
+
+
+def control(scenario: Mapping[str, Any]) -> ControlSettings:
+    try:
+        return ControlSettings.model_validate(_section(scenario, "control"))
+    except ValidationError:
+        return ControlSettings()
+
+
+def robots(scenario: Mapping[str, Any], names: Sequence[str]) -> list[dict[str, Any]]:
+    """The keys of each named robot, its own over the fleet's."""
+    fleet = _section(scenario, "robots")
+    starts = fleet.get("start")
+    listed = starts if isinstance(starts, list) else []
+    own = {str(start.get("name")): start for start in listed if isinstance(start, dict)}
+    return [{**fleet, **own.get(name, {})} for name in names]
+
+
+def _section(scenario: Mapping[str, Any], name: str) -> Mapping[str, Any]:
+    section = scenario.get(name)
+    return section if isinstance(section, dict) else {}
