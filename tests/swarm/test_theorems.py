@@ -132,7 +132,7 @@ def test_theorem_1_breaks_only_where_its_assumptions_held(
     tmp_path, share, extra_psi, changes, exemption, said
 ):
     metrics, cycle = first_cycle(tmp_path)
-    cycle = replace(cycle, goals=cycle.barycentres, goals_w2=None)
+    cycle = replace(cycle, goals=cycle.barycentres, goals_w2=None, replanned=False)
     metrics.open(cycle)
     following = after_a_move(cycle, share, extra_psi, **changes)
     assert metrics.close(following).rho == pytest.approx(share)

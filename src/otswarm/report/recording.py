@@ -1,10 +1,12 @@
 """Starts and finishes the run folder of a mission."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
 from otswarm.errors import OtswarmError
 from otswarm.runs import layout
 from otswarm.runs.folder import RunWriter
+from otswarm.runs.trajectory import Block
 from otswarm.scenario import Mission
 from otswarm.scenario.portable import portable_scenario
 
@@ -24,10 +26,13 @@ def start_run(mission: Mission, directory: Path) -> RunWriter:
     )
 
 
-def finish_run(writer: RunWriter) -> str:
-    """Closes the folder and draws its report. Returns the verdict and the report's path."""
+def finish_run(writer: RunWriter, blocks: Iterable[Block] | None = None) -> str:
+    """Closes the folder and draws its report. Returns the verdict and the report's path.
+
+    `blocks` is as for `read_trajectory`.
+    """
     writer.close()
-    outcome = _draw(writer.directory)
+    outcome = _draw(writer.directory, blocks)
     return f"{writer.failure}; the run folder ends early.\n{outcome}" if writer.failure else outcome
 
 
@@ -38,14 +43,14 @@ def redraw_if_unfinished(directory: Path) -> str | None:
     return None
 
 
-def _draw(directory: Path) -> str:
+def _draw(directory: Path, blocks: Iterable[Block] | None = None) -> str:
     from otswarm.report.page import write_page
     from otswarm.runs.findings import sentences
     from otswarm.runs.run import read_run
 
     lines = []
     try:
-        run = read_run(directory)
+        run = read_run(directory, blocks)
         lines += sentences(run.findings, run.cut_short)
         lines.append(f"Report: {write_page(run)}")
     except (OtswarmError, OSError) as error:

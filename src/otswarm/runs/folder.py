@@ -102,6 +102,10 @@ class RunWriter:
             names, positions = list(itertools.compress(names, known)), positions[known]
         self._append(layout.TRAJECTORY.file, self._steps.rows(_stamp(time), names, positions))
 
+    def write_step_rows(self, rows: bytes) -> None:
+        """Whole rows of trajectory.csv, already formatted."""
+        self._append(layout.TRAJECTORY.file, rows)
+
     def write_cycle(self, record: CycleRecord) -> None:
         """One cycle. Its row in cycles.csv comes last, so a listed cycle has all its details."""
         number = f"{record.cycle},"

@@ -1,7 +1,7 @@
 """Reads a run's trajectory once, and asks every question of it on the way."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -17,7 +17,7 @@ from otswarm.runs.cycles import Cycles
 from otswarm.runs.findings import Finding
 from otswarm.runs.sightings import Charges, Sightings, read_charges, read_sightings
 from otswarm.runs.tables import damaged, read_table
-from otswarm.runs.trajectory import Separation, Trajectory, read_trajectory
+from otswarm.runs.trajectory import Block, Separation, Trajectory, read_trajectory
 from otswarm.runs.trespass import FenceWatch, ObstacleWatch
 from otswarm.swarm.monitor.progress import Allowances
 from otswarm.swarm.records import Event
@@ -50,6 +50,7 @@ def inquire(
     cycles: Cycles,
     events: Sequence[Event],
     target_times: Sequence[float],
+    blocks: Iterable[Block] | None,
 ) -> tuple[Trajectory, Inquiry]:
     table = read_table(directory, layout.ROBOTS, dimension)
     if (table["radius"] < 0).any():
@@ -80,7 +81,7 @@ def inquire(
     discs = read_sightings(directory, layout.OBSTACLES, 2)
     disc_watch = ObstacleWatch(discs, allowances.radii)
     watchers = (course_watch.see, fence_watch.see, disc_watch.see) if fleet else ()
-    trajectory = read_trajectory(directory, dimension, fleet, site.walls, watchers)
+    trajectory = read_trajectory(directory, dimension, fleet, site.walls, watchers, blocks)
 
     course, charges = course_watch.finish(), read_charges(directory, names)
     findings = [outcome.formed(course, cycles)]

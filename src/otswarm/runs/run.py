@@ -1,5 +1,6 @@
 """Reads a run folder, whether the run ended, was killed or is still going."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,7 @@ from otswarm.runs.inquiry import Inquiry, Site, inquire
 from otswarm.runs.layout import Layout, cell_text
 from otswarm.runs.sightings import Sightings, read_sightings
 from otswarm.runs.tables import coordinates, damaged, has_heights, read_groups, read_table
-from otswarm.runs.trajectory import Separation, Trajectory
+from otswarm.runs.trajectory import Block, Separation, Trajectory
 from otswarm.runs.verdict import Finding, examine, sentence
 from otswarm.swarm.records import Event
 from otswarm.targets import Target
@@ -95,8 +96,11 @@ class Run:
         return _in_force(changes, self.trajectory.times) + 1
 
 
-def read_run(directory: Path | str) -> Run:
-    """Raises InputError for a folder that is no run, is damaged or is of a newer format."""
+def read_run(directory: Path | str, blocks: Iterable[Block] | None = None) -> Run:
+    """Raises InputError for a folder that is no run, is damaged or is of a newer format.
+
+    `blocks` is as for `read_trajectory`.
+    """
     directory = Path(directory)
     scenario = _read_scenario(directory)
     dimension = 3 if has_heights(directory, layout.TARGET) else 2
@@ -115,7 +119,9 @@ def read_run(directory: Path | str) -> Run:
         for time, level, subject, message in rows
     )
     changes = [timed.time for timed in targets[1:]]
-    trajectory, inquiry = inquire(directory, dimension, scenario, site, cycles, events, changes)
+    trajectory, inquiry = inquire(
+        directory, dimension, scenario, site, cycles, events, changes, blocks
+    )
     return Run(
         directory=directory,
         scenario=scenario,

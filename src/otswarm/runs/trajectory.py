@@ -1,6 +1,6 @@
 """One pass over trajectory.csv: the gaps at every step, and a thinned copy to replay."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import groupby, islice, pairwise
 from pathlib import Path
@@ -20,6 +20,8 @@ MOST_FRAME_POSITIONS = 240_000
 _MOTION_SHARE = 0.7
 _BLOCK_STEPS = 32  # are measured at once
 
+# Consecutive steps of the same robots: (S,) times, their name cells and (S, M, d) positions.
+Block = tuple[Floats, list[str], Floats]
 # Is given (S,) times and the (S, R, d) positions of the listed fleet, with NaN for an absent robot.
 Watcher = Callable[[Floats, Floats], None]
 
@@ -99,8 +101,7 @@ def _step_starts(rows: Rows) -> list[int]:
     return starts
 
 
-def _read_blocks(directory: Path, dimension: int) -> Iterator[tuple[Floats, list[str], Floats]]:
-    """Consecutive steps of the same robots: (S,) times, name cells and (S, M, d) positions."""
+def _read_blocks(directory: Path, dimension: int) -> Iterator[Block]:
     for cells, same in groupby(read_steps(directory, dimension), key=lambda step: step[1]):
         while block := list(islice(same, _BLOCK_STEPS)):
             times, _, positions = zip(*block, strict=True)
@@ -141,15 +142,19 @@ def read_trajectory(
     fleet: Mapping[str, float],
     obstacles: OccupancyMap | None,
     watchers: Sequence[Watcher] = (),
+    blocks: Iterable[Block] | None = None,
 ) -> Trajectory:
-    """`fleet` maps name cells to radii. Memory grows with the steps, not with steps × robots."""
+    """`fleet` maps name cells to radii. Memory grows with the steps, not with steps × robots.
+
+    A caller that still has the file's steps can give them as `blocks`, which saves parsing it.
+    """
     numbers = {name: number for number, name in enumerate(fleet)}
     radii = np.array(list(fleet.values()), dtype=float)
     walls = None if obstacles is None else Walls(obstacles)
     between_robots, to_walls = GapLog(), GapLog()
     frames: list[_Frame] = []
     steps, scatter, noises = 0, Scatter(), []
-    for times, cells, positions in _read_blocks(directory, dimension):
+    for times, cells, positions in _read_blocks(directory, dimension) if blocks is None else blocks:
         steps += len(times)
         robots = np.array([numbers.setdefault(cell, len(numbers)) for cell in cells])
         radii = _padded(radii, len(numbers))
