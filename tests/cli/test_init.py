@@ -67,6 +67,7 @@ def test_a_field_gets_its_origin_a_height_and_starts_outside_its_zones(tmp_path)
     mission = init(path, "px4", fence=path)
     assert mission.scenario.target.geo_origin.longitude == pytest.approx(degrees((30, 6))[0])
     assert (mission.targets[0].points[:, 2] == 10).all()
+    assert mission.scenario.flight.finish == "home"
     assert (np.abs(mission.start_positions[:, :2]) > (5, 3)).any(axis=1).all()
 
 

@@ -76,9 +76,10 @@ FORMATION = [[-2.5, 0, 8], [0, 0, 9], [2.5, 1, 8], [0, 0, 12]]
 
 @pytest.mark.parametrize("header", ["", "Name,x_m,y_m,z_m,Red,Green,Blue\n"])
 @pytest.mark.parametrize("name", ["Drone {}", "{}"])
-def test_a_formation_keeps_its_points_and_its_linear_colours(load, header, name):
+@pytest.mark.parametrize("between", ",\t")
+def test_a_formation_keeps_its_points_and_its_linear_colours(load, header, name, between):
     rows = (f"{name.format(i)},{x},{y},{z},255,55,0\n" for i, (x, y, z) in enumerate(FORMATION, 1))
-    target = load(header + "".join(rows))
+    target = load((header + "".join(rows)).replace(",", between))
     assert (target.points.tolist(), target.weights.tolist()) == (FORMATION, [0.25] * 4)
     # sRGB's 128 is 21.6% of full light, and 55 of 255.
     np.testing.assert_allclose(target.colours, [[1, 128 / 255, 0]] * 4, atol=1e-3)
@@ -107,6 +108,11 @@ def test_an_xyz_file_starts_with_x_y_and_z(load, rest, colour):
     target = load(f"0 1 2{rest}\n3 4 5{rest}\n", "a.xyz", dimensions=2)
     assert target.points.tolist() == [[0, 1, 2], [3, 4, 5]]
     assert (target.colours if colour is None else target.colours[0].tolist()) == colour
+
+
+def test_six_unnamed_columns_need_not_end_in_a_colour(load):
+    with pytest.raises(InputError, match="ambiguous"):
+        load("0.1,4,5,0,0,0\n0.2,4,6,0.3,0.1,0\n")
 
 
 def test_colours_follow_their_points_through_merging_and_placement(load):

@@ -58,6 +58,10 @@ def find_layout(path: Path, is_header: HeaderTest) -> Layout:
                 break
     readings = {each: _head_rows(head, each, is_header) for each in _DELIMITERS}
     delimiter = max(readings, key=lambda each: _plausibility(readings[each], is_header))
+    tabbed, spaced = (_plausibility(readings[each], is_header) for each in "\t ")
+    # Between tabs, "Drone 1" is one name, and not a name and a number.
+    if delimiter == " " and tabbed[:3] == spaced[:3] and spaced[3] < 1:
+        delimiter = "\t"
     rows = readings[delimiter]
     start, has_header = _table_start(rows, is_header)
     if start + has_header >= len(rows):

@@ -74,7 +74,7 @@ def first_mission(
         data["map"] = str(walls or target)
     if fence:
         data["geofence"] = {"file": str(fence)}
-    if model == "multirotor" and "finish" in Scenario.model_fields["flight"].default.model_dump():
+    if model == "multirotor":
         data["flight"] = {"finish": "home"}
 
     def mission() -> Mission:

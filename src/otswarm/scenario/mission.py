@@ -162,6 +162,11 @@ class Mission:
         """(M,) each robot's part of the target, relative to the others."""
         return np.array([robot.share for robot in self.robots])
 
+    @cached_property
+    def has_batteries(self) -> bool:
+        reporting = any(own.get("battery_topic") for own in self._chosen)
+        return self.scenario.battery is not None or reporting
+
     @property
     def geofence(self) -> Geofence:
         """The scenario's, with the polygons of its file written out in metres."""
@@ -329,7 +334,8 @@ class Mission:
         fleet, seed = self.scenario.robots, self.scenario.seed
         assert fleet.count is not None
         near = None if fleet.near is None else np.array([fleet.near.x, fleet.near.y])
-        spacing = starts.start_spacing(robot.radius, self.scenario.safety.margin)
+        lanes = self.has_batteries and not robot.flies
+        spacing = starts.start_spacing(robot.radius, self.scenario.safety.margin, lanes)
         roadmap = self.roadmap(robot.radius)
         with self._naming():
             places = starts.place_fleet(fleet.count, near, spacing, roadmap, seed)

@@ -16,13 +16,14 @@ from otswarm.targets import Target
 
 _POINT_SPACING = 0.1  # m
 _START_SPACING = 1.5  # safe distances between robots that are placed by count
+_LANE_SPACING = 2.3  # the same, where one must be able to drive between two that are parked
 # Parts of a map: what a track or a building spans at least, and one that holds the map's origin.
 _SITE_SPAN, _ORIGIN_SPAN = 0.15, 0.01
 _MOST_SITES = 50
 
 
-def start_spacing(radius: float, margin: float) -> float:
-    return _START_SPACING * (2 * radius + margin)
+def start_spacing(radius: float, margin: float, lanes: bool = False) -> float:
+    return (_LANE_SPACING if lanes else _START_SPACING) * (2 * radius + margin)
 
 
 def start_for(target: Target, roadmap: Roadmap | None, is_floor: bool) -> tuple[float, float]:

@@ -103,7 +103,9 @@ def roles_by_name(
         if not stated and np.max(pairs) < len(first_row):
             on_earth |= doubts.stand_for_degrees(*first_row[pairs])
     on_earth &= request.spec.crs is None or "x" not in roles
-    roles = _one_position(roles, on_earth, request, ", ".join(map(excerpt, header[:12])))
+    roles = _one_position(
+        roles, on_earth, request, ", ".join(map(excerpt, filter(None, header[:12])))
+    )
     if "weight" in roles.keys() - chosen and names[roles["weight"]] != "weight":
         notes.append(f"took the column {excerpt(header[roles['weight']])} as the weight")
     ignored = [cell for index, cell in enumerate(header) if index not in roles.values() and cell]

@@ -66,7 +66,9 @@ def _is_cloud(request: Request) -> bool:
 def _is_formation(layout: Layout) -> bool:
     """Whether it is laid out as Skybrush does: Name, x_m, y_m, z_m, and perhaps a colour."""
     if layout.header is not None:
-        return [cell.casefold() for cell in layout.header[:4]] == ["name", "x_m", "y_m", "z_m"]
+        return {"name", "xm", "ym", "zm"} <= {
+            re.sub(r"[ _]", "", cell).casefold() for cell in layout.header
+        }
     numeric, first = layout.numeric_columns, layout.first_row[0].strip()
     numbered = numeric == list(range(7)) and first.isdecimal() and layout.delimiter != " "
     return numbered or numeric in ([1, 2, 3], [1, 2, 3, 4, 5, 6])
@@ -96,7 +98,7 @@ def _colour_columns(layout: Layout, request: Request) -> list[int]:
     cells = [layout.first_row[index].strip() for index in channels]
     if request.path.suffix.lower() == ".xyzrgb":
         return channels
-    whole = all(re.fullmatch(r"[0-9]{1,3}", cell) and int(cell) <= 255 for cell in cells)
+    whole = all(to_number(cell, ".") in range(256) for cell in cells)
     return channels if whole else []
 
 
@@ -110,7 +112,12 @@ def _read(
             wanted = roles | dict(zip(_CHANNELS, channels, strict=True))
             values, lines, remarks = read_columns(path, layout, wanted, decimal)
             values, colours = values[:, :-3], values[:, -3:]
-            if colours.min() >= 0 and colours.max() <= 255:
+            # Unnamed columns could as well be angles or velocities.
+            plain = (colours == colours.round()).all() and (
+                colours.max() > 1 or _is_formation(layout)
+            )
+            named = layout.header is not None or path.suffix.lower() == ".xyzrgb"
+            if colours.min() >= 0 and colours.max() <= 255 and (named or plain):
                 white = 1 if colours.max() <= 1 and not _is_formation(layout) else 255
                 return values, lines, remarks, colours / white
         except LimitError:
