@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from otswarm.arrays import ZERO, Vector
+from otswarm.arrays import ZERO, Floats, Vector
 from otswarm.safety.filter import standstill
 from otswarm.safety.halfspaces import HalfSpace
 
@@ -19,7 +19,9 @@ class Allowance(NamedTuple):
 
     anchor: Vector  # m, in the map frame
     reach: float  # m
-    planes: Sequence[HalfSpace]  # a unit normal, and the room along it from the anchor in m
+    planes: Floats  # (k, 4): a unit normal, and the room along it from the anchor in m
+    expected: Vector = ZERO  # m; where it would stop if it kept its velocity for now
+    slack: float = 0.0  # m round there that no plane cuts
 
 
 class Brakes:
@@ -51,41 +53,49 @@ class Brakes:
         period, lag = self._period, self._lag
         (x, y, z), (vx, vy, vz) = position, velocity
         if lag:
-            coast = self._coasting(math.sqrt(vx * vx + vy * vy + vz * vz))
+            ramp = math.sqrt(vx * vx + vy * vy + vz * vz) / self._braking
+            coast = (ramp + lag * lag / ramp) / 2 if ramp > lag else lag  # as in `stopping_time`
             x, y, z = x + coast * vx, y + coast * vy, z + coast * vz
-        unseen = age + self._latency
+        unseen = (age + self._latency) / period
         for wx, wy, wz, dx, dy, dz in self._sent:
-            if unseen <= 1e-9:
-                break
-            seconds = period if unseen > period else unseen
-            part, unseen = seconds / period, unseen - period
+            part = 1.0 if unseen > 1 else unseen
+            seconds = part * period
             x, y, z = x + seconds * wx, y + seconds * wy, z + seconds * wz
             vx, vy, vz = vx + part * dx, vy + part * dy, vz + part * dz
+            unseen -= 1
+            if unseen <= 1e-9:
+                break
         self._point, self._span = (x, y, z), COMMAND_SPAN * period + doubt
-        if lag:
-            self._velocity = (vx, vy, vz)
-            self._speed = speed = math.sqrt(vx * vx + vy * vy + vz * vz)
-            coast, rate = self._coasting(speed), self._gain / period
-            self._across = 1 + (coast - lag) * rate
-            self._along = (speed / self._braking - coast) * rate / speed**2 if coast > lag else 0.0
-        else:
-            # Without a lag the command is the velocity, and its braking distance counts as time.
+        if not lag:
+            # The command is the velocity, and its braking distance counts as time.
             speed = math.hypot(*self._sent[0][:3]) if self._sent else 0.0
             self._span += min(speed + self._widest_change, self._max_speed) / self._braking / 2
+            return
+        self._velocity = (vx, vy, vz)
+        self._speed = speed = math.sqrt(vx * vx + vy * vy + vz * vz)
+        ramp = speed / self._braking
+        if ramp > lag:
+            coast, rate = (ramp + lag * lag / ramp) / 2, self._gain / period
+            self._across, self._along = 1 + (coast - lag) * rate, (ramp - coast) * rate / speed**2
+        else:
+            self._across, self._along = 1.0, 0.0
 
     def speed_within(self, allowance: Allowance) -> float:
         """The highest speed that keeps the stopping point within the allowance's reach."""
-        return max(allowance.reach - math.dist(self._point, allowance.anchor), 0.0) / self._span
+        left = allowance.reach - math.dist(self._point, allowance.anchor)
+        return left / self._span if left > 0 else 0.0
 
-    def permits(self, command: Vector, allowance: Allowance) -> bool:
-        """Whether a map-frame velocity keeps to every plane. It is quicker than `limits`."""
-        (x, y, z), (ax, ay, az), span = self._point, allowance.anchor, self._span
-        wx, wy, wz = self._rate(command)
-        x, y, z = x - ax + span * wx, y - ay + span * wy, z - az + span * wz
-        for nx, ny, nz, room in allowance.planes:  # noqa: SIM110 (a generator is slower)
-            if nx * x + ny * y + nz * z > room:
-                return False
-        return True
+    def permits(self, command: Vector, allowance: Allowance, swerve: float = 0.0) -> bool:
+        """Whether every map-frame velocity within `swerve` m/s of this one keeps to the planes.
+        It is quicker than `limits`."""
+        (x, y, z), span = self._point, self._span
+        wx, wy, wz = self._rate(command) if self._along else command
+        stop = (x + span * wx, y + span * wy, z + span * wz)
+        if math.dist(stop, allowance.expected) + span * swerve <= allowance.slack:
+            return True
+        (x, y, z), (ax, ay, az), wobble = stop, allowance.anchor, span * swerve
+        x, y, z, planes = x - ax, y - ay, z - az, allowance.planes.tolist()
+        return all(nx * x + ny * y + nz * z + wobble <= room for nx, ny, nz, room in planes)
 
     def limits(self, anchor: Vector, planes: Iterable[HalfSpace]) -> list[HalfSpace]:
         """The planes, as half-spaces for the command."""
@@ -133,14 +143,11 @@ class Brakes:
         if not self._lag:
             self._sent.appendleft((*command, 0.0, 0.0, 0.0))
             return
-        (x, y, z), (vx, vy, vz), gain = self._clipped(command), self._velocity, self._gain
-        change = (gain * (x - vx), gain * (y - vy), gain * (z - vz))
-        self._sent.appendleft(self._rate((x, y, z)) + change)
-
-    def _coasting(self, speed: float) -> float:
-        """`traffic.stopping_time`, for one robot."""
-        ramp, lag = speed / self._braking, self._lag
-        return (ramp + lag * lag / ramp) / 2 if ramp > lag else lag
+        if math.dist(command, self._velocity) > self._widest_change:
+            command = self._clipped(command)
+        (x, y, z), (vx, vy, vz), gain = command, self._velocity, self._gain
+        wx, wy, wz = self._rate(command) if self._along else command
+        self._sent.appendleft((wx, wy, wz, gain * (x - vx), gain * (y - vy), gain * (z - vz)))
 
     def _clipped(self, command: Vector) -> Vector:
         change = math.dist(command, self._velocity)
@@ -150,8 +157,6 @@ class Brakes:
         return (vx + part * (x - vx), vy + part * (y - vy), vz + part * (z - vz))
 
     def _rate(self, command: Vector) -> Vector:
-        if not self._along:
-            return command
         (x, y, z), (vx, vy, vz), across = command, self._velocity, self._across
         x, y, z = x - vx, y - vy, z - vz
         ahead = 1 + self._along * (x * vx + y * vy + z * vz)

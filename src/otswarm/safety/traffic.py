@@ -31,6 +31,7 @@ class Planes(NamedTuple):
 
     rows: Floats  # (P, 4): a unit normal and the room, by robot
     offsets: Ints  # (M + 1,): robot i has rows offsets[i] up to offsets[i + 1]
+    slack: Floats  # (M,) m from the end of each sweep to its nearest plane
 
 
 def stopping_time(speeds: Floats, braking: Floats | float, lag: Floats | float) -> Floats:
@@ -83,8 +84,12 @@ def divide(traffic: Traffic, margin: float, downwash: float) -> Planes:
     owners, rows = np.concatenate([first, second]), rows.reshape(-1, 4)
     # A room that is out of range is never used up, so the robot need not hear of it.
     kept = np.flatnonzero(rows[:, 3] < ranges[owners])
-    kept = kept[np.argsort(owners[kept], kind="stable")]
-    return Planes(rows[kept], np.searchsorted(owners[kept], np.arange(len(radii) + 1)))
+    kept = kept[np.argsort(owners[kept].astype(np.min_scalar_type(len(radii))), kind="stable")]
+    rows, owners = rows.take(kept, 0), owners[kept]
+    unused = rows[:, 3] - np.einsum("ij,ij->i", rows[:, :3], traffic.sweeps.take(owners, 0))
+    least = np.full(len(radii), np.inf)
+    np.minimum.at(least, owners, unused)
+    return Planes(rows, np.searchsorted(owners, np.arange(len(radii) + 1)), least)
 
 
 def closing_moves(ours: Floats, theirs: Floats, apart: Floats) -> Floats:

@@ -2,6 +2,7 @@
 
 import random
 from collections import deque
+from collections.abc import Iterable
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -20,6 +21,16 @@ class Link(Generic[Message]):
         self._settings = mission.scenario.simulation
         self._random = random.Random(f"{mission.scenario.seed} {name}")
         self._queue: deque[tuple[float, int, Message]] = deque()
+
+    def carry(
+        self, now: float, messages: Iterable[tuple[int, Message]]
+    ) -> list[tuple[int, Message]]:
+        """Sends these, and returns all that arrive now."""
+        if not (self._settings.loss or self._settings.delay or self._queue):
+            return list(messages)
+        for robot, message in messages:
+            self.send(now, robot, message)
+        return self.receive(now)
 
     def send(self, now: float, robot: int, message: Message) -> None:
         if not self._settings.loss or self._random.random() >= self._settings.loss:
@@ -43,6 +54,7 @@ class LinkedPlant:
         self._noise = mission.scenario.simulation.noise
         self._random = np.random.default_rng(mission.scenario.seed)
         self._commands: Link[tuple[float, ...]] = Link(mission, "commands")
+        self._given: list[tuple[int, tuple[float, ...]]] = []
         self._reports: Link[Observation] = Link(mission, "odometry")
 
     @property
@@ -50,18 +62,17 @@ class LinkedPlant:
         return self.steps * self._period
 
     def command(self, robot: int, twist: tuple[float, ...]) -> None:
-        self._commands.send(self.now, robot, twist)
+        self._given.append((robot, twist))
 
     def reports(self) -> list[tuple[int, Observation]]:
         """Samples every robot's odometry, and returns the reports that arrive now."""
         errors = self._random.normal(0, self._noise, self.plant.positions.shape)
-        for robot, report in enumerate(self.plant.odometry(self.now, errors)):
-            self._reports.send(self.now, robot, report)
-        return self._reports.receive(self.now)
+        return self._reports.carry(self.now, enumerate(self.plant.odometry(self.now, errors)))
 
     def step(self) -> None:
-        for robot, twist in self._commands.receive(self.now):
-            self.plant.command(robot, twist)
+        arrived, self._given = dict(self._commands.carry(self.now, self._given)), []
+        if arrived:
+            self.plant.command(list(arrived), list(arrived.values()))
         self._released |= bool(self.plant.twists.any())
         if self._released:
             self.plant.step()

@@ -1,5 +1,7 @@
 """The live graph's logic in one loop, without ROS, as fast as it goes and repeatable."""
 
+import gc
+import math
 from collections.abc import Callable, Iterable
 
 from otswarm.arrays import as_vector
@@ -10,6 +12,7 @@ from otswarm.swarm.base.planner import Request
 from otswarm.swarm.cycle import Cycle, Snapshot
 from otswarm.swarm.monitor.journal import Journal, Recorder
 from otswarm.swarm.onboard.pilot import Pilot
+from otswarm.swarm.orders import Orders
 from otswarm.swarm.pose import Observation
 from otswarm.swarm.records import CycleRecord, Event
 from otswarm.swarm.surroundings import Surroundings
@@ -34,14 +37,19 @@ class Simulation:
         self.world = LinkedPlant(mission)
         self.coordinator = Coordinator(mission, simulated=True, until_settled=True)
         self.pilots = [Pilot(mission, robot) for robot in mission.robots]
+        # Both would be given the same reports, and so keep the same pose.
+        self.coordinator.roster.trackers = [pilot.tracker for pilot in self.pilots]
         self._journal = Journal(mission, recorder)
         self._recorder = recorder
         self._on_cycle = on_cycle
         self._on_event = on_event
         self._tamper = tamper
         self._names = [robot.name for robot in mission.robots]
-        self._neighbours: Link[tuple[float, Surroundings]] = Link(mission, "neighbours")
+        self._neighbours: Link[Surroundings] = Link(mission, "neighbours")
+        self._relayed: tuple[float, dict[int, Surroundings]] = (0.0, {})
         self._staffed_at = 0.0
+        self._period = mission.scenario.control.period
+        self._orders: Orders | None = None
         for warning in self.coordinator.planner.prepare():
             self.coordinator.tell("warning", warning)
 
@@ -52,10 +60,14 @@ class Simulation:
 
     def run(self, until: Callable[[], bool] = lambda: False) -> None:
         """Steps until the last cycle ends or `until` holds. A cycle cut short is still recorded."""
+        thresholds = gc.get_threshold()
+        # A step makes many small objects, and no cycles among them.
+        gc.set_threshold(max(thresholds[0], 100 * len(self.pilots)), *thresholds[1:])
         try:
             while not (self.coordinator.orders.finished or until()):
                 self.step()
         finally:
+            gc.set_threshold(*thresholds)
             self._journal.turn(None)
 
     def step(self) -> None:
@@ -63,10 +75,11 @@ class Simulation:
         if not coordinator.orders.finished:
             truth = self.world.plant.positions[:, : self.mission.dimensions]
             self._recorder.write_positions(now, self._names, truth)
+        stamp, trackers = self.world.now, roster.trackers
         for index, report in self._tamper(now, self.world.reports()):
-            report = report._replace(transit=self.world.now - report.stamp)
-            roster.observe(index, report, now)
-            self.pilots[index].observe(report, now)
+            if report.stamp != stamp:
+                report = report._replace(transit=stamp - report.stamp)
+            trackers[index].observe(report, now)
         if now == 0:
             # The controllers introduce themselves, so that the first cycle can begin at once.
             self._control(now)
@@ -89,19 +102,26 @@ class Simulation:
         self.world.step()
 
     def _control(self, now: float) -> None:
-        coordinator = self.coordinator
-        for index, (sent, surroundings) in self._neighbours.receive(now):
-            self.pilots[index].set_surroundings(surroundings, now, now - sent)
-        for index, pilot in enumerate(self.pilots):
-            if pilot.orders is not coordinator.orders:
-                pilot.set_orders(coordinator.orders)
-            command = pilot.step(now)
-            self.world.command(index, command.linear + command.angular)
-            coordinator.hear(index, pilot.status, now)
+        pilots, orders, hear = self.pilots, self.coordinator.orders, self.coordinator.hear
+        (sent, found), self._relayed = self._relayed, (now, {})
+        arrived = self._neighbours.carry(sent, found.items()) + self._neighbours.receive(now)
+        # What is relayed after the controllers have stepped waits for their next step.
+        delay = math.ceil(self.mission.scenario.simulation.delay / self._period - 1e-9)
+        transit = max(now - sent, delay * self._period)
+        for index, surroundings in arrived:
+            pilots[index].set_surroundings(surroundings, now, transit)
+        if orders is not self._orders:
+            self._orders = orders
+            for pilot in pilots:
+                pilot.set_orders(orders)
+        command = self.world.command
+        for index, pilot in enumerate(pilots):
+            linear, angular, _, _ = pilot.step(now)
+            command(index, linear + angular)
+            hear(index, pilot.status, now)
 
     def _relay(self, now: float, snapshot: Snapshot) -> None:
-        for index, surroundings in self.coordinator.roster.surroundings(snapshot, now).items():
-            self._neighbours.send(now, index, (now, surroundings))
+        self._relayed = (now, self.coordinator.roster.surroundings(snapshot, now))
 
     def _turn(self, request: Request) -> None:
         planner = self.coordinator.planner

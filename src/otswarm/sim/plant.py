@@ -1,6 +1,9 @@
 """The built-in robots. They take body-frame Twists and report odometry, as real ones do."""
 
+from itertools import repeat
+
 import numpy as np
+from numpy.typing import ArrayLike
 
 from otswarm.arrays import Floats
 from otswarm.scenario import Mission
@@ -46,8 +49,9 @@ class Plant:
         if self._model:
             self._states = mission.start_positions @ np.linalg.pinv(self._model.c).T
 
-    def command(self, index: int, twist: tuple[float, ...]) -> None:
-        """Linear x, y, z and angular x, y, z, in force until the next one or the timeout."""
+    def command(self, index: int | list[int], twist: ArrayLike) -> None:
+        """Linear x, y, z and angular x, y, z, in force until the next one or the timeout. A list
+        of robots takes a list of these."""
         self.twists[index], self._silence[index] = twist, 0.0
 
     def step(self) -> None:
@@ -88,11 +92,9 @@ class Plant:
             twists[:, : others.shape[1]] = others
         else:
             twists[:, :3], twists[:, 5] = _turned(self.velocities, -self.yaws), self._turn_rates
-        rows = np.column_stack([positions, np.cos(half), np.sin(half), twists]).tolist()
-        return [
-            Observation((x, y, z), (w, 0.0, 0.0, k), tuple(twist), stamp)
-            for x, y, z, w, k, *twist in rows
-        ]
+        turns = np.column_stack([np.cos(half), 0 * half, 0 * half, np.sin(half)])
+        columns = (zip(*part.T.tolist(), strict=True) for part in (positions, turns, twists))
+        return list(map(Observation._make, zip(*columns, repeat(stamp), repeat(0.0))))
 
 
 def _turned(vectors: Floats, angles: Floats) -> Floats:

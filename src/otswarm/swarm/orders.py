@@ -19,10 +19,19 @@ class Orders:
     epoch: int = -1
     stage: int = 0  # index into the scenario's targets
     retargeted: bool = False  # a target from a topic has replaced the scenario's
+    homing: bool = False  # the whole fleet has been sent home
+    away: tuple[str, ...] = ()  # robots that are off duty: spares, and those sent to charge
+    resting: tuple[str, ...] = ()  # drones that are to land, or to stay down
+    called: tuple[str, ...] = ()  # the drones that `takeoff` is for, unless it is for all
 
     @property
     def stopped(self) -> bool:
         return self.hold % 2 == 1
+
+    def for_robot(self, name: str) -> "Orders":
+        if name in self.resting:
+            return replace(self, land=True)
+        return replace(self, takeoff=0) if self.called and name not in self.called else self
 
     def after(self, earlier: "Orders | None") -> "Orders":
         """These orders, but with any stop that their sender has not heard of."""

@@ -1,7 +1,7 @@
 """Turns a robot's pose reports into a pose in the map frame, or into a reason not to trust them."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -41,6 +41,7 @@ class Pose:
     source: Observation
     frame: Floats | None  # (3, 3): from the report's frame to the map, where they differ
     drift: Vector  # m/s, from differences of positions
+    _motion: Vector | None = field(default=None, repr=False, compare=False)
 
     @cached_property
     def rotation(self) -> Floats:
@@ -55,13 +56,16 @@ class Pose:
     @property
     def motion(self) -> Vector:
         """The velocity, in plain floats."""
-        twist, (_, x, y, _) = self.source.twist, self.source.orientation
-        if twist is None:
-            return self.drift
-        if x or y:
-            return as_vector(self.rotation @ twist[:3])
-        cos, sin = math.cos(self.yaw), math.sin(self.yaw)
-        return (cos * twist[0] - sin * twist[1], sin * twist[0] + cos * twist[1], twist[2])
+        if self._motion is None:
+            _, (_, x, y, _), twist, _, _ = self.source
+            if twist is None:
+                self._motion = self.drift
+            elif x or y:
+                self._motion = as_vector(self.rotation @ twist[:3])
+            else:
+                cos, sin, ahead, aside = math.cos(self.yaw), math.sin(self.yaw), twist[0], twist[1]
+                self._motion = (cos * ahead - sin * aside, sin * ahead + cos * aside, twist[2])
+        return self._motion
 
     def in_body(self, vector: Vector) -> Vector:
         """A map-frame vector, along the body's axes."""
@@ -74,7 +78,7 @@ class Pose:
 
 def transit_time(seconds: float) -> float:
     """The part of a message's apparent age that can be blamed on the network."""
-    return min(max(seconds, 0.0), _MOST_TRANSIT)
+    return 0.0 if seconds < 0 else seconds if seconds < _MOST_TRANSIT else _MOST_TRANSIT
 
 
 def pose_timeout(mission: Mission) -> float:
@@ -94,26 +98,25 @@ class PoseTracker:
         own_origin = robot.odometry_frame != "world"
         self._frame = axangle2mat((0, 0, 1), robot.frame_yaw) if own_origin else None
         self._heard = -math.inf
+        self._transit = 0.0
+        self._leap_speed = 1.5 * robot.max_speed
         self._last_step = ZERO
         self._doubt: str | None = None
         self._jumped = False
         self._forgiven = False
 
     def observe(self, report: Observation, now: float) -> None:
-        last = self.pose
-        if last and report.stamp and report.stamp == last.source.stamp:
+        last, (position, (w, x, y, z), twist, stamp, transit) = self.pose, report
+        between = stamp - last.source.stamp if last else 0.0
+        if last and stamp and not between:
             return  # a driver that repeats its last message is as good as silent
-        if not math.isfinite(sum(report.position) + sum(report.twist or ())):
+        if not math.isfinite(sum(twist, sum(position)) if twist else sum(position)):
             self._doubt = "its pose holds NaN or infinity"
             return
-        w, x, y, z = report.orientation
         if not 0.5 < w * w + x * x + y * y + z * z < 1.5:
             self._doubt = "its orientation holds NaN or is not a unit quaternion"
             return
-        position, yaw = (
-            report.position,
-            math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z),
-        )
+        yaw = math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
         if self._frame is not None:
             east, north, up = (self._frame @ position + self._robot.start).tolist()
             position, yaw = (east, north, up), yaw + self._robot.frame_yaw
@@ -121,12 +124,13 @@ class PoseTracker:
             position = (position[0], position[1], 0.0)
         drift = ZERO
         if last and not self._forgiven:
-            elapsed = max(now - self._heard, min(report.stamp - last.source.stamp, 2.0), 1e-3)
-            if self._is_a_jump(math.dist(position, last.position), elapsed):
+            elapsed = max(now - self._heard, between if between < 2.0 else 2.0, 1e-3)
+            moved = math.dist(position, last.position)
+            if moved > _JUMP_ALLOWANCE and self._is_a_jump(moved, elapsed):
                 return
             drift = self._follow(last, position, elapsed)
         self.pose = Pose(position, yaw, report, self._frame, drift)
-        self._heard, self._doubt = now, None
+        self._heard, self._doubt, self._transit = now, None, transit and transit_time(transit)
         self._jumped = self._forgiven = False
 
     def forgive(self) -> None:
@@ -134,27 +138,24 @@ class PoseTracker:
         self._forgiven = self._jumped
 
     def age(self, now: float) -> float:
-        transit = transit_time(self.pose.source.transit) if self.pose else 0.0
-        return self.silence(now) + transit
+        return self._transit + now - self._heard if now > self._heard else self._transit
 
     def silence(self, now: float) -> float:
         return max(now - self._heard, 0.0)
 
     def fault(self, now: float, patience: float = 1.0) -> str | None:
         """Why the pose cannot be trusted, if so. `patience` stretches the timeout."""
-        if self._doubt:
+        if self._doubt or now - self._heard <= patience * self._timeout + 1e-9:
             return self._doubt
         if self.pose is None:
             return f"no pose has arrived on {self._robot.pose_topic}"
-        if now - self._heard > patience * self._timeout + 1e-9:
-            return f"its pose on {self._robot.pose_topic} has stopped"
-        return None
+        return f"its pose on {self._robot.pose_topic} has stopped"
 
     def _is_a_jump(self, distance: float, elapsed: float) -> bool:
         # A silent robot may have been carried, but wheel odometry would not show that.
         if self._jumped or self._frame is not None:
             elapsed = min(elapsed, 3 * self._timeout)
-        if distance <= _JUMP_ALLOWANCE + 1.5 * self._robot.max_speed * elapsed:
+        if distance <= _JUMP_ALLOWANCE + self._leap_speed * elapsed:
             return False
         self._jumped = True
         self._doubt = (
@@ -171,8 +172,6 @@ class PoseTracker:
             scatter = min(math.dist(step, self._last_step) / 3, 0.01 + 2 * self.noise)
             self.noise += 0.05 * (scatter - self.noise)
         self._last_step = step
-        vx, vy, vz = (
-            (moved + _VELOCITY_SMOOTHING * speed) / (elapsed + _VELOCITY_SMOOTHING)
-            for moved, speed in zip(step, last.drift, strict=True)
-        )
-        return (vx, vy, vz)
+        (dx, dy, dz), (vx, vy, vz), kept = step, last.drift, _VELOCITY_SMOOTHING
+        seconds = elapsed + kept
+        return ((dx + kept * vx) / seconds, (dy + kept * vy) / seconds, (dz + kept * vz) / seconds)

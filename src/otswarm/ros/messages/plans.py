@@ -16,7 +16,7 @@ from otswarm.safety.filter import Neighbour
 from otswarm.swarm.paths import TimedPath
 from otswarm.swarm.surroundings import Surroundings
 
-_HEAD = 10  # values before a robot's planes
+_HEAD = 14  # values before a robot's planes
 
 
 def pack_allowances(group: Sequence[Surroundings], stamp: float, listed: bool) -> Float64MultiArray:
@@ -24,28 +24,32 @@ def pack_allowances(group: Sequence[Surroundings], stamp: float, listed: bool) -
     values = array("d", (stamp, group[0].plan, group[0].plan_time))
     for near in group:
         assert near.allowance and near.seen_at
-        anchor, reach, planes = near.allowance
+        anchor, reach, planes, expected, slack = near.allowance
         neighbours = list(near.neighbours) if listed else ()
-        head = (near.seen, reach, len(planes), len(neighbours))
-        values.extend(chain(head, near.seen_at, anchor, *planes, *neighbours))
+        head = (near.seen, reach, len(planes), len(neighbours), slack)
+        values.extend((*head, *near.seen_at, *anchor, *expected))
+        values.frombytes(planes.tobytes())
+        values.extend(chain(*neighbours))
     return Float64MultiArray(data=values)
 
 
 def unpack_allowances(message: Float64MultiArray) -> tuple[list[Surroundings], float]:
     """Also returns the stamp, in seconds of ROS time."""
-    stamp, plan, plan_time, *values = message.data
-    if math.isnan(stamp + plan_time + sum(values)):
+    data, values = message.data, np.frombuffer(message.data)
+    if np.isnan(values).any():
         raise ValueError("it holds NaN")
-    group, start = [], 0
-    while start < len(values):
-        seen, reach, planes, listed, x, y, z, *anchor = values[start : start + _HEAD]
+    (stamp, plan, plan_time), group, start = data[:3], [], 3
+    while start < len(data):
+        seen, reach, planes, listed, slack, x, y, z, ax, ay, az, ex, ey, ez = data[
+            start : start + _HEAD
+        ]
         middle = start + _HEAD + 4 * int(planes)
         end = middle + 5 * int(listed)
-        if not (start < middle <= end <= len(values)):
+        if not (start < middle <= end <= len(data)):
             raise ValueError("its counts do not match its length")
-        rows = iter(values[start + _HEAD : middle])
-        allowance = Allowance(tuple(anchor), reach, list(zip(rows, rows, rows, rows, strict=True)))
-        neighbours = [Neighbour(*values[at : at + 5]) for at in range(middle, end, 5)]
+        rows = values[start + _HEAD : middle].reshape(-1, 4)
+        allowance = Allowance((ax, ay, az), reach, rows, (ex, ey, ez), slack)
+        neighbours = [Neighbour(*data[at : at + 5]) for at in range(middle, end, 5)]
         group.append(
             Surroundings(neighbours, math.inf, (x, y, z), seen > 0, allowance, int(plan), plan_time)
         )

@@ -1,10 +1,11 @@
 """Tells each robot of a planned run where it must be able to stop."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 
-from otswarm.arrays import Floats, Ints
+from otswarm.arrays import ZERO, Floats, Ints
 from otswarm.safety.brakes import COMMAND_SPAN, Allowance
 from otswarm.safety.traffic import Traffic, divide, stopping_time
 from otswarm.scenario import Mission
@@ -43,14 +44,14 @@ class Allowances:
         positions, lost = snapshot.positions, snapshot.lost
         velocities = snapshot.velocities
         if not self._radii.any():
-            return [Allowance((0.0, 0.0, 0.0), math.inf, ())] * len(positions)
+            return [Allowance(ZERO, math.inf, np.zeros((0, 4)), ZERO, math.inf)] * len(positions)
         speeds = np.sqrt(np.einsum("ij,ij->i", velocities, velocities))
         coasted, further = self.stopping(speeds)
         anchors = positions + coasted[:, None] * velocities
         sweeps = (further + self.headway + 2 * snapshot.ages)[:, None] * velocities
-        # It is to keep its speed until its neighbour data is stale.
-        seconds = self.headway + 2 * self._timeout + 4 * snapshot.ages
-        soon = np.minimum(speeds + self.brakings * seconds, self.max_speeds)
+        # It is to keep its speed if a message is lost, and to be able to speed up.
+        seconds = self.headway + self._timeout + 4 * snapshot.ages
+        soon = np.minimum(speeds + self.brakings * (self.lags + seconds / 3), self.max_speeds)
         ranges = soon * (seconds + self.stopping(soon)[1])
         radii = self._radii
         if lost.any():
@@ -65,11 +66,13 @@ class Allowances:
             positions = np.where(lost[:, None], anchors, positions)
             radii, sweeps, ranges = radii + lost * doubt, sweeps * ~lost[:, None], ranges * ~lost
         traffic = Traffic(positions, anchors, sweeps, radii, ranges)
-        rows, offsets = divide(traffic, self._margin, self.downwash)
-        planes, ends = rows.tolist(), offsets.tolist()
-        return [
-            Allowance(anchor, reach, planes[start:end])
-            for anchor, reach, start, end in zip(
-                anchors.tolist(), ranges.tolist(), ends, ends[1:], strict=False
-            )
-        ]
+        rows, offsets, slack = divide(traffic, self._margin, self.downwash)
+        planes = [rows[start:end] for start, end in pairwise(offsets.tolist())]
+        columns = (
+            anchors.tolist(),
+            ranges.tolist(),
+            planes,
+            (anchors + sweeps).tolist(),
+            slack.tolist(),
+        )
+        return list(map(Allowance._make, zip(*columns, strict=True)))

@@ -118,10 +118,11 @@ class Coordinator:
 
     def hear(self, index: int, status: Status, now: float) -> None:
         """Takes a controller's report on its robot."""
-        before = self.roster.status(index, now)
+        if status.level == ERROR and self.started:
+            before, name = self.roster.status(index, now), self.mission.robots[index].name
+            if not (before and before.level == ERROR):
+                self.events.append(Event(now, "error", name, status.message))
         self.roster.report(index, status, now)
-        if self.started and status.level == ERROR and not (before and before.level == ERROR):
-            self.events.append(Event(now, "error", self.mission.robots[index].name, status.message))
 
     def stop(self) -> None:
         self._change(hold=self.orders.hold | 1, takeoff=0)

@@ -1,6 +1,7 @@
 """The assigner's view of the fleet: where each robot is, and which ones can take a share."""
 
 import math
+from itertools import compress, repeat
 
 import numpy as np
 
@@ -66,16 +67,18 @@ class Roster:
         return any(status and status.airborne for status in statuses)
 
     def snapshot(self, now: float) -> Snapshot:
-        rows = []
+        rows: list[float] = []
+        statuses = self._fresh_statuses(now)
         for index, (robot, tracker) in enumerate(zip(self.robots, self.trackers, strict=True)):
             pose, seen = tracker.pose, tracker.fault(now) is None
             if pose is None:
-                rows.append((*robot.start, robot.yaw, *ZERO, 0.0, False, False, False))
+                rows += (*robot.start, robot.yaw, *ZERO, 0.0, False, False, False)
                 continue
-            age = tracker.age(now) if seen else 0.0
-            member = self.absence(index, now) is None
-            rows.append((*pose.position, pose.yaw, *pose.motion, age, seen, not seen, member))
-        table = np.array(rows)
+            status, age = statuses[index], tracker.age(now) if seen else 0.0
+            member = status.available if seen and status else self.absence(index, now) is None
+            rows += pose.position
+            rows += (pose.yaw, *pose.motion, age, seen, not seen, member)
+        table = np.array(rows, float).reshape(len(self.robots), -1)
         seen_now, lost, members = table[:, 8:].T > 0
         radii = self._radii + lost * self._blind_run
         velocities = table[:, 4:7] * (1, 1, self._dimensions == 3)
@@ -89,16 +92,19 @@ class Roster:
         if self._allowances is None:
             found = lists.found
         else:
-            plan, clock = self.plan[0], now - self.plan[1]
-            found = [
-                Surroundings(NeighbourList(lists, index), math.inf, at, seen, allowed, plan, clock)
-                for index, (at, seen, allowed) in enumerate(
-                    zip(
-                        snapshot.positions.tolist(),
-                        snapshot.seen.tolist(),
-                        self._allowances.grant(snapshot),
-                        strict=True,
-                    )
-                )
-            ]
-        return {index: near for index, near in enumerate(found) if self.status(index, now)}
+            columns = (
+                [NeighbourList(lists, index) for index in range(len(self.robots))],
+                repeat(math.inf),
+                snapshot.positions.tolist(),
+                snapshot.seen.tolist(),
+                self._allowances.grant(snapshot),
+                repeat(self.plan[0]),
+                repeat(now - self.plan[1]),
+            )
+            found = list(map(Surroundings._make, zip(*columns, strict=False)))
+        return dict(compress(enumerate(found), self._fresh_statuses(now)))
+
+    def _fresh_statuses(self, now: float) -> list[Status | None]:
+        if now - min(self._reported) <= self._controller_timeout:
+            return self._statuses
+        return [self.status(index, now) for index in range(len(self.robots))]

@@ -18,7 +18,8 @@ class Reference(NamedTuple):
 
 class PathReader:
     def __init__(self, path: TimedPath) -> None:
-        self.path = path
+        self.path, self.plan, self.routed = path, path.plan, path.routed
+        self._knots: list[Vector] = []
         self.end = as_vector(path.points[-1])
         self._times: list[float] = path.times.tolist()
         self.duration = self._times[-1]
@@ -28,8 +29,8 @@ class PathReader:
     def at(self, time: float) -> Reference:
         if time >= self.duration:
             return Reference(self.end)
-        time = max(time, 0.0)
         if not self._from <= time < self._until:
+            time = max(time, 0.0)
             self._open(bisect_right(self._times, time) - 1)
         t = time - self._from
         (x0, x1, x2, x3), (y0, y1, y2, y3), (z0, z1, z2, z3) = self._axes
@@ -44,12 +45,12 @@ class PathReader:
             (2 * x2 + 6 * x3, 2 * y2 + 6 * y3, 2 * z2 + 6 * z3),
         )
 
-    def ahead_of(self, time: float, distance: float) -> Vector:
-        """The first knot after `time` that is `distance` m on from there, or the path's end."""
-        here = self.at(time).position
-        for x, y, z in self.path.points[bisect_right(self._times, time) :].tolist():
-            if math.dist(here, (x, y, z)) >= distance:
-                return (x, y, z)
+    def ahead_of(self, time: float, here: Vector, distance: float) -> Vector:
+        """The first knot after `time` that is `distance` m from `here`, or the path's end."""
+        self._knots = self._knots or list(map(as_vector, self.path.points))
+        for knot in self._knots[bisect_right(self._times, time) :]:
+            if math.dist(here, knot) >= distance:
+                return knot
         return self.end
 
     def _open(self, piece: int) -> None:

@@ -31,7 +31,7 @@ class Guidance:
         self._sidestep = Sidestep()
         self._started = 0.0
         self._parked = False
-        self._planned = mission.scenario.assignment.looks_ahead
+        self._planned = mission.scenario.assignment.looks_ahead and robot.max_speed < math.inf
         self._steering = max(_STEERING_TIME * robot.max_speed, _NEAREST_STEERING)
         self._path: PathReader | None = None
         self._best = (math.inf, 0.0)  # the shortest way left so far, and when
@@ -78,11 +78,12 @@ class Guidance:
         goal, path = self.goal, self._path
         if goal is None:
             return None
-        if path and path.path.plan > plan:
-            plan, plan_time = path.path.plan, 0.0  # the news of its clock is a step behind
-        if path and not (path.path.plan == plan and plan_time < path.duration and path.end == goal):
+        if path and path.plan != plan:
+            # The news of a new plan's clock is a step behind.
+            path, plan_time = path if path.plan > plan else None, 0.0
+        if path and not (plan_time < path.duration and path.end == goal):
             path = None
-        if path and not path.path.routed:
+        if path and not path.routed:
             reference = path.at(plan_time)
             if self._route is None or math.dist(position, reference.position) < self._steering:
                 return self._along(path, reference, now, position, speed, plan_time)
@@ -99,9 +100,11 @@ class Guidance:
             self._best = (left, now)
         if path:
             speed = min(speed, max(left / (path.duration - plan_time), _SLOWEST_PACE * speed))
+        if self._planned:
+            return Aim(point, 1, speed, None, Reference(point))
         horizon = self._control.horizon
         remaining = horizon - round((now - self._started) * self._control.rate) % horizon
-        return Aim(point, remaining, speed, None, Reference(point) if self._planned else None)
+        return Aim(point, remaining, speed)
 
     def _along(
         self,
@@ -119,14 +122,11 @@ class Guidance:
             return Aim(path.end, 1, speed, None, reference)
         if left < self._control.tolerance and behind < 3 * self._control.tolerance:
             return None
-        facing = path.ahead_of(plan_time, self._steering)
+        facing = path.ahead_of(plan_time, reference.position, self._steering)
         way = math.dist(reference.position, facing)
         if way > self._steering:
-            x, y, z = (
-                at + (to - at) * self._steering / way
-                for at, to in zip(reference.position, facing, strict=True)
-            )
-            facing = (x, y, z)
+            (x, y, z), (to_x, to_y, _), part = reference.position, facing, self._steering / way
+            facing = (x + part * (to_x - x), y + part * (to_y - y), z)
         return Aim(path.end, 1, speed, None, reference, facing)
 
     def round_obstacles(self, position: Vector, aim: Aim, spaces: Sequence[HalfSpace]) -> Aim:

@@ -85,7 +85,7 @@ class HolonomicLaw:
         elif aim.reference is None:
             x, y, z = as_vector(self._plan(pose, aim, np.array(moving)))
         else:
-            seconds = _SHORTEST_HORIZON * (robot.lag + 2 * transit_time(transit))
+            seconds = _SHORTEST_HORIZON * (robot.lag + (transit and 2 * transit_time(transit)))
             x, y, z = self._tracker.velocity(
                 pose.position, moving, aim.reference, aim.point, seconds, aim.max_speed
             )

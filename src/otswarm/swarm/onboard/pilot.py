@@ -25,6 +25,8 @@ from otswarm.swarm.pose import (
 from otswarm.swarm.surroundings import Surroundings, body_of
 
 _STOP_AFTER_TIMEOUTS = 2.5  # neighbour data this many pose timeouts old stops the robot
+_UNDER_WAY = (Phase.FLYING, Phase.TAKEOFF)
+_FOLLOWING = "following its goal"
 _STOPPED = "stopped by swarm/stop"
 _NO_ASSIGNER = "holding: no neighbour data from the assigner"
 
@@ -49,11 +51,15 @@ class Pilot:
         self._guidance = Guidance(mission, robot)
         self._lowest = -math.inf if self._level else lowest_height(mission, robot)
         self._timeout = pose_timeout(mission)
+        self._above_the_floor = self._lowest + self._body.reach(2 * self._timeout)
         self._surroundings = Surroundings([])
         self._heard = -math.inf
-        self._transit = 0.0
+        self._transit = self._age = 0.0
         self._halted_at: Vector | None = None
         self._bad_goal = False
+        self._navigates, self._wheeled = robot.navigates, robot.wheeled
+        self._own_orders, self._stopped = Orders(), False
+        self._ordinary = Status(OK, _FOLLOWING, True, robot.flies, robot.flies)
         period, latency = mission.scenario.control.period, mission.scenario.safety.latency
         self._period = period
         lag = robot.lag if robot.flies else 0.0
@@ -79,13 +85,19 @@ class Pilot:
     def set_surroundings(self, surroundings: Surroundings, now: float, transit: float = 0) -> None:
         if not (surroundings.allowance or math.isfinite(sum(map(sum, surroundings.neighbours)))):
             surroundings = Surroundings([], seen=False)
-        self._surroundings, self._heard, self._transit = surroundings, now, transit_time(transit)
+        self._surroundings, self._heard, self._transit = (
+            surroundings,
+            now,
+            transit and transit_time(transit),
+        )
         self._halted_at = None
 
     def set_orders(self, orders: Orders) -> None:
         if self.orders and orders.relocations > self.orders.relocations:
             self.tracker.forgive()
         self.orders = orders.after(self.orders)
+        self._own_orders = self.orders.for_robot(self.robot.name)
+        self._stopped = self.orders.stopped
         if orders.finished:
             self._guidance.goal = None
 
@@ -96,36 +108,37 @@ class Pilot:
         return HOLD
 
     def step(self, now: float) -> Command:
-        fault = self.platform_fault or self.tracker.fault(now)
-        pose = None if self.tracker.fault(now) else self.tracker.pose
-        fault = fault or self._misplacement(pose)
+        doubt, waiting = self.tracker.fault(now), self._reason_to_wait(now)
+        fault, pose = self.platform_fault or doubt, None if doubt else self.tracker.pose
+        if self._bounded and not fault:
+            fault = self._misplacement(pose)
         try:
-            command = self._decide(now, pose, fault)
+            command = self._decide(now, pose, fault or waiting)
         except SolverError as error:
             command, fault = HOLD, str(error)
         self._last = command
         self._brakes.note(command.world)
-        self.status = self._describe(now, fault)
+        self.status = self._describe(now, fault, waiting)
         return command
 
-    def _decide(self, now: float, pose: Pose | None, fault: str | None) -> Command:
-        trouble = fault or self._reason_to_wait(now)
+    def _decide(self, now: float, pose: Pose | None, trouble: str | None) -> Command:
         flight, allowance = self.flight, self._surroundings.allowance
         if pose and allowance:
             # Past one step, the neighbours may have been given newer planes than these.
-            stale = max(now - self._heard + self._transit - self._period, 0.0)
-            self._brakes.locate(pose.position, pose.motion, self.tracker.age(now), stale)
+            stale = now - self._heard + self._transit - self._period
+            self._age = self.tracker.age(now)
+            self._brakes.locate(pose.position, pose.motion, self._age, stale if stale > 0 else 0.0)
         if flight:
             height = pose.position[2] if pose else None
             sinking = self._last.world[2] < -0.5 * flight.climb_speed
-            flight.update(now, height, self.orders or Orders(), trouble, sinking)
+            flight.update(now, height, self._own_orders, trouble, sinking)
             if flight.phase is Phase.TOUCHDOWN:
                 return self._land(now, None, flight)  # straight down, or it could tip over
             if flight.phase is Phase.LANDING:
                 return self._land(now, pose, flight)
-        if trouble or pose is None or (flight and not flight.airborne):
+        if trouble or pose is None or not (flight is None or flight.phase in _UNDER_WAY):
             return HOLD
-        if self.robot.navigates:
+        if self._navigates:
             return Command(goal=self._guidance.goal)
         if allowance and not (flight and flight.phase is Phase.TAKEOFF):
             return self._follow_plan(now, pose, allowance)
@@ -146,33 +159,36 @@ class Pilot:
         return HOLD if aim is None else self._law.command(pose, aim, spaces, self._last)
 
     def _follow_plan(self, now: float, pose: Pose, allowance: Allowance) -> Command:
-        around, position, brakes = self._surroundings, pose.position, self._brakes
-        speed = min(self._top_speed(now), brakes.speed_within(allowance))
-        plan_time = around.plan_time + now - self._heard + self._transit - self.tracker.age(now)
-        aim = self._guidance.intention(
-            now, position, self.tracker.noise, speed, around.plan, plan_time
-        )
+        around, position, brakes, last = self._surroundings, pose.position, self._brakes, self._last
+        guidance, silence = self._guidance, now - self._heard
+        speed = self._top_speed(now) if silence > self._timeout else self._body.max_speed
+        speed = min(speed, brakes.speed_within(allowance))
+        plan_time = around.plan_time + silence + self._transit - self._age
+        aim = guidance.intention(now, position, self.tracker.noise, speed, around.plan, plan_time)
         if aim is None:
-            if self._last == HOLD or self._body.braking == math.inf:
+            if last == HOLD or self._body.braking == math.inf:
                 return HOLD
             aim = Aim(position, 1, speed, ZERO)
-        spaces = self._boundary_limits(now, position, True)
-        if not (self.robot.wheeled or self._guidance.sidestepping):
-            command = self._law.command(pose, aim, (), self._last)
-            x, y, z = command.world
-            if brakes.permits(command.world, allowance) and all(
-                nx * x + ny * y + nz * z <= limit for nx, ny, nz, limit in spaces
-            ):
+        spaces = []
+        if self._bounded or position[2] < self._above_the_floor:
+            spaces = self._boundary_limits(position, True)
+        if not (spaces or guidance.sidestepping) and (aim.facing or not self._wheeled):
+            # Most of the time nothing is in the way, and one check shows it.
+            command, swerve = self._law.command(pose, aim, (), last), 0.0
+            if self._wheeled:
+                turn = max(abs(command.angular[2]), abs(last.angular[2]))
+                swerve = turn * self._body.delay * math.hypot(*command.world)
+            if brakes.permits(command.world, allowance, swerve):
                 return command
-        spaces += brakes.limits(allowance.anchor, allowance.planes)
-        aim = self._guidance.round_obstacles(position, aim, spaces)
-        command = self._law.command(pose, aim, spaces, self._last)
+        spaces += brakes.limits(allowance.anchor, allowance.planes.tolist())
+        aim = guidance.round_obstacles(position, aim, spaces)
+        command = self._law.command(pose, aim, spaces, last)
         world = brakes.attainable(command.world, spaces)
         return command if world is command.world else Command(pose.in_body(world), ZERO, world)
 
-    def _boundary_limits(self, now: float, position: Vector, floored: bool) -> list[HalfSpace]:
+    def _boundary_limits(self, position: Vector, floored: bool) -> list[HalfSpace]:
         """Half-spaces for the walls, the fence, the ceiling and perhaps the lowest height."""
-        body, age = self._body, self.tracker.age(now)
+        body, age = self._body, self._age
         above = position[2] - self._lowest if floored else math.inf
         if not self.flight:
             spaces = wall_limits(body, position, self._workspace, age) if self._bounded else []
@@ -199,9 +215,9 @@ class Pilot:
             return [], math.inf
         speed = self._top_speed(now)
         if around.allowance:
-            spaces = self._brakes.limits(around.allowance.anchor, around.allowance.planes)
+            spaces = self._brakes.limits(around.allowance.anchor, around.allowance.planes.tolist())
             speed = min(speed, self._brakes.speed_within(around.allowance))
-            return spaces + self._boundary_limits(now, position, False), speed
+            return spaces + self._boundary_limits(position, False), speed
         if around.clear_range < math.inf:
             room = (around.clear_range - body.radius - body.margin) / 2
             speed = min(speed, body.approach_limit(max(room, body.margin / 2), age))
@@ -247,17 +263,20 @@ class Pilot:
         return stale or not self._surroundings.seen
 
     def _reason_to_wait(self, now: float) -> str | None:
-        if self.orders and self.orders.stopped:
+        if self._stopped:
             return _STOPPED
         if not self._surroundings.seen:
             return "holding: the assigner does not have this robot's pose"
-        if self.orders is None or self._is_cut_off(now):
+        if self.orders is None or now - self._heard >= _STOP_AFTER_TIMEOUTS * self._timeout:
             return _NO_ASSIGNER
         return "its goal holds NaN or infinity" if self._bad_goal else None
 
-    def _describe(self, now: float, fault: str | None) -> Status:
-        flight, waiting = self.flight, self._reason_to_wait(now)
+    def _describe(self, now: float, fault: str | None, waiting: str | None) -> Status:
+        flight, guidance = self.flight, self._guidance
         flying = flight is None or flight.phase is Phase.FLYING
+        troubled = fault or waiting or now - self._heard > self._timeout or guidance.blocked(now)
+        if flying and guidance.goal and not troubled:
+            return self._ordinary
         if fault:
             level, message = ERROR, fault
         elif waiting:
@@ -271,7 +290,7 @@ class Pilot:
         elif self._guidance.blocked(now):
             level, message = WARN, "blocked: it is getting no nearer to its goal"
         else:
-            level, message = OK, "following its goal"
+            level, message = OK, _FOLLOWING
         if flight and not flying:
             message = "; ".join(filter(None, (flight.phase.value, message)))
         # A few lost poses stop the robot, but do not cost it its share of the target.

@@ -26,6 +26,7 @@ class Tracker:
     def __init__(self, robot: Robot, period: float) -> None:
         self._model, self._lag, self._period = robot.model, robot.lag, period
         self._braking = robot.max_acceleration
+        self._seconds, self._gains = math.nan, (0.0, 0.0)
         # Seconds of acceleration by which the command leads the velocity.
         self._lead = period / -math.expm1(-period / robot.lag) if robot.flies else period
 
@@ -41,13 +42,15 @@ class Tracker:
         """The command, in the map frame, that would remove the error in `seconds`, and close
         it at no more than `most` m/s."""
         period, lead, braking = self._period, self._lead, self._braking
-        steps = round(max(seconds, _QUICKEST, 3 * period) / period)
-        pull, damping = _gains(self._model, self._lag, period, steps)
+        if seconds != self._seconds:
+            steps = round(max(seconds, _QUICKEST, 3 * period) / period)
+            self._seconds, self._gains = seconds, _gains(self._model, self._lag, period, steps)
+        pull, damping = self._gains
         (x, y, z), (vx, vy, vz) = position, moving
         (rx, ry, rz), (fx, fy, fz), (ax, ay, az) = reference
         ex, ey, ez = rx - x, ry - y, rz - z
         error = math.sqrt(ex * ex + ey * ey + ez * ez)
-        if error > 1e-9:
+        if error > 1e-3:
             closing = min(math.sqrt(2 * _CATCHING_UP * braking * error), most)
             pull = min(pull, closing * (1 + damping) / error)
         ux = fx + lead * ax + pull * ex + damping * (fx - vx)
@@ -57,8 +60,8 @@ class Tracker:
         if braking < math.inf and left > 1e-9:
             nx, ny, nz = (goal[0] - x) / left, (goal[1] - y) / left, (goal[2] - z) / left
             towards = nx * vx + ny * vy + nz * vz
-            room = max(left - towards * period, 0.0)
-            change = math.sqrt(2 * _LAST_BRAKING * braking * room) - towards
+            room = left - towards * period
+            change = (math.sqrt(2 * _LAST_BRAKING * braking * room) if room > 0 else 0.0) - towards
             excess = nx * ux + ny * uy + nz * uz - (towards + change * lead / period)
             if excess > 0:
                 return (ux - excess * nx, uy - excess * ny, uz - excess * nz)
