@@ -59,6 +59,20 @@ def write_markers(path: Path, count: int) -> None:
     path.write_text(json.dumps({"type": "FeatureCollection", "features": features}))
 
 
+def write_raster(path: Path, side: int) -> None:
+    import rasterio
+
+    place = {"crs": "EPSG:32632", "transform": rasterio.Affine(1, 0, 465_000, 0, -1, 5_250_000)}
+    with rasterio.open(path, "w", "GTiff", side, side, 1, dtype="float32", **place) as file:
+        file.write(np.random.default_rng(0).random((side, side), "f4"), 1)
+
+
+def write_track(path: Path, count: int) -> None:
+    places = (np.random.default_rng(0).normal(0, 1e-5, (count, 2)).cumsum(0) + (8, 47)).round(7)
+    fixes = "".join(f'<trkpt lat="{lat}" lon="{lon}"/>' for lon, lat in places.tolist())
+    path.write_text(f"<gpx><trk><trkseg>{fixes}</trkseg></trk></gpx>")
+
+
 # Label, suffix, writer, usual sizes, size at the limit.
 CASES: list[tuple[str, str, Callable[[Path, int], None], list[int], int]] = [
     ("RGBA picture, pixels a side", ".png", write_picture, [2_000, 4_000], 6_000),
@@ -66,12 +80,16 @@ CASES: list[tuple[str, str, Callable[[Path, int], None], list[int], int]] = [
     ("binary STL, triangles", ".stl", write_mesh, [250_000], 1_000_000),
     ("polygon, corners", ".geojson", write_polygon, [5_000], 20_000),
     ("GeoJSON, points", ".geojson", write_markers, [50_000], 200_000),
+    ("GeoTIFF, cells a side", ".tif", write_raster, [2_000], 6_000),
+    ("GPX track, points", ".gpx", write_track, [50_000], 250_000),
 ]
 PEERS: dict[str, Callable[[Path], object]] = {
     ".png": lambda path: np.asarray(import_module("PIL.Image").open(path)),
     ".csv": lambda path: np.loadtxt(path, delimiter=",", skiprows=1),
     ".stl": lambda path: import_module("trimesh").load(path, process=False),
     ".geojson": lambda path: json.loads(path.read_text()),
+    ".tif": lambda path: import_module("rasterio").open(path).read(),
+    ".gpx": lambda path: import_module("xml.etree.ElementTree").parse(path),
 }
 
 

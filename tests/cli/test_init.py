@@ -62,12 +62,12 @@ def test_a_formation_gets_a_drone_for_each_of_its_exact_points(tmp_path):
 
 
 def test_a_field_gets_its_origin_a_height_and_starts_outside_its_zones(tmp_path):
-    field, pond = degrees(rectangle(0, 0, 60, 12)), degrees(rectangle(25, 3, 35, 9))
+    field, pond = degrees(rectangle(0, 0, 60, 16)), degrees(rectangle(25, 5, 35, 11))
     path = write_geojson(tmp_path / "a.geojson", ("Polygon", [field, pond], {}))
     mission = init(path, "px4", fence=path)
-    assert mission.scenario.target.geo_origin.longitude == pytest.approx(degrees((30, 6))[0])
+    assert mission.scenario.target.geo_origin.longitude == pytest.approx(degrees((30, 8))[0])
     assert (mission.targets[0].points[:, 2] == 10).all()
-    assert mission.scenario.flight.finish == "home"
+    assert (mission.scenario.flight.finish, mission.scenario.safety.margin) == ("home", 3)
     assert (np.abs(mission.start_positions[:, :2]) > (5, 3)).any(axis=1).all()
 
 

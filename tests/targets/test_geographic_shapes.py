@@ -292,6 +292,11 @@ def test_an_archive_and_a_database_are_held_to_their_limits(tmp_path):
     with pytest.raises(LimitError, match="unpacks to over"):
         load(zipped(tmp_path / "a.kmz", [tmp_path / "doc.kml"]))
     database = sqlite3.connect(gpkg(tmp_path))
+    nested = struct.pack("<BII", 1, 7, 1) * 200_000 + shapely.Point(0, 0).wkb
+    database.execute("UPDATE field SET geom = ?", [b"GP\0\1\0\0\0\0" + nested])
+    database.commit()
+    with pytest.raises(InputError, match="nested too deeply"):
+        load(tmp_path / "a.gpkg")
     database.executescript(
         "DROP TABLE field; CREATE VIEW field AS WITH RECURSIVE r(n) AS "
         "(SELECT 1 UNION ALL SELECT n FROM r) SELECT n AS geom FROM r WHERE n = 0"

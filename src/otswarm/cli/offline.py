@@ -70,6 +70,7 @@ def check(
             np.array([robot.yaw for robot in mission.robots]),
             mission.workspace.obstacles,
             mission.workspace.fence,
+            mission.workspace.exclusions,
         )
         print(f"Drew {plot}")
 

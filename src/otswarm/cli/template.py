@@ -45,6 +45,7 @@ _REMARKS = {
     "height": "metres above the ground",
     "geo_origin": "x = 0, y = 0; x is east",
     "map": "walls, as a Nav2 map",
+    "safety": "metres between bodies; it must cover the error of their positions",
 }
 
 
@@ -82,7 +83,9 @@ def _text(data: dict[str, Any], mission: Mission) -> str:
     low, high = np.floor(places.min(axis=0)) - 2, np.ceil(places.max(axis=0)) + 2
     fence = {"box": [low[:2].tolist(), high[:2].tolist()]}
     fence |= {"ceiling": high[2].item()} if mission.dimensions == 3 else {}
-    surroundings: dict[str, Any] = {key: data[key] for key in ("map", "geofence") if key in data}
+    surroundings: dict[str, Any] = {
+        key: data[key] for key in ("map", "geofence", "safety") if key in data
+    }
     if "start" in robots:
         fleet = "\n".join(["  start:", *(f"    - {_flow(start)}" for start in robots["start"])])
     else:

@@ -15,8 +15,8 @@ from otswarm.files.text import excerpt, read_text
 from otswarm.files.xml_file import parse_xml
 
 MOST_SVG_BYTES = 20_000_000
-MOST_SHAPES = 200_000  # counting every copy that <use> makes
-MOST_DRAWING_SECONDS = 20  # of processor time
+MOST_SHAPES = 200_000  # counting every copy that is drawn
+MOST_DRAWING_SECONDS = 10  # of processor time
 SVG_PIXELS = 2_000  # along the longer side
 
 _EMBEDDED = re.compile(r"data:image/(png|jpe?g|gif|webp);base64,\s*(iVBOR|/9j/|R0lGO|UklGR)")
@@ -113,8 +113,17 @@ def _check_copies(root: Element, path: Path) -> None:
     def shapes(element: Element, depth: int) -> float:
         if element not in counted:
             counted[element] = np.inf  # until it is known, so that a loop is over any limit
-            used = named.get(element.get("href", "")) if element.tag == "use" else None
-            inner = [*element, *([] if used is None else [used])]
+            # Patterns, masks and markers are drawn anew for each shape that names them.
+            links = re.findall(r"url\(['\" ]?(#[^'\" ()]+)", " ".join(element.attrib.values()))
+            links += [element.get("href", "")] if element.tag != "a" else []
+            inner = [
+                *element,
+                *(
+                    named[link]
+                    for link in links
+                    if link in named and not named[link].tag.endswith("Gradient")
+                ),
+            ]
             if depth < 200:
                 counted[element] = 1 + sum(shapes(each, depth + 1) for each in inner)
         return counted[element]

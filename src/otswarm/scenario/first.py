@@ -27,6 +27,7 @@ from otswarm.targets.target import DEFAULT_SAMPLES, LONG_LIST_SAMPLES, Draft
 _COUNT = 10
 _ROOM_HEIGHT, _FIELD_HEIGHT = 1.5, 10.0  # m
 _FIELD_FROM = 50.0  # m across; a wider target is out of doors
+_FIELD_MARGIN = 3.0  # m between drones that have only satellites to go by
 _LEAST_SIZE = 2.0  # m, of a picture that is fitted to a fleet's starts
 _SAMPLES_A_ROBOT = 5
 
@@ -76,6 +77,8 @@ def first_mission(
         data["geofence"] = {"file": str(fence)}
     if model == "multirotor":
         data["flight"] = {"finish": "home"}
+        if draft.geo_origin is not None and block.get("height") == _FIELD_HEIGHT:
+            data["safety"] = {"margin": _FIELD_MARGIN}
 
     def mission() -> Mission:
         return Mission(parse(Scenario, data, out), out.absolute())

@@ -9,11 +9,12 @@ from otswarm.files.text import check_file
 from otswarm.targets.arrays import read_array_file
 from otswarm.targets.clouds import read_cloud
 from otswarm.targets.geo.demand import draft_from_layer
+from otswarm.targets.geo.geopackage import geopackage_layer
 from otswarm.targets.geo.geotiff import read_tiff
-from otswarm.targets.geo.gis import geopackage_layer, shapefile_layer
 from otswarm.targets.geo.kml import gpx_layer, kml_layer
 from otswarm.targets.geo.layer import Layer
 from otswarm.targets.geo.missions import planner_layer
+from otswarm.targets.geo.shapefiles import shapefile_layer
 from otswarm.targets.geo.tiff_file import MOST_RASTER_BYTES
 from otswarm.targets.geojson import json_layer
 from otswarm.targets.meshes import read_mesh

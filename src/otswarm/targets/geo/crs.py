@@ -94,8 +94,6 @@ def _to_degrees(
         )
     if len(system.axis_info) == 3 or system.is_projected:
         degrees[:, 2:] *= system.axis_info[-1].unit_conversion_factor
-    if system.is_projected:
-        notes.append(f"turned {name} into metres on the ground, east and north")
     accuracy = _accuracy(transformer)
     if not 0 <= accuracy <= 2:
         within = f"about {accuracy:g} m" if accuracy > 0 else "an unknown distance"

@@ -139,7 +139,7 @@ def _read_dataset(dataset: Any, request: Request, world: Path | None) -> Raster:
     raster = _bands(dataset, ((top, bottom), (left, right)), request)
     if transform is not None:
         transform[:, 2] += transform[:, :2] @ box[0]
-    if (box != whole).any():
+    if 2 * (right - left) * (bottom - top) < dataset.width * dataset.height:
         raster.notes.append(
             f"read the {right - left:,} x {bottom - top:,} cells round the geofence"
         )
