@@ -21,19 +21,15 @@ import yaml
 from scipy.spatial import cKDTree
 
 from campaign_cases import FAMILIES, scenario_for
-from otswarm.arrays import Floats, as_vector
+from otswarm.arrays import Floats
 from otswarm.files.occupancy import OccupancyMap
 from otswarm.scenario import Mission, load_mission
 from otswarm.sim.loop import Simulation
-from otswarm.swarm.base.settling import Settling
-from otswarm.swarm.cycle import Cycle
 from otswarm.swarm.records import CycleRecord, Event
 from otswarm.targets import Target
 
 W2_GOALS = {"open": 1.05, "map": 1.15}
-_FORCED_CYCLES = 8  # of the swap family
-_LONGEST_RUN = 900.0  # s
-_LONGEST_LANDING = 120.0  # s
+_LONGEST_LANDING = 300.0  # s
 
 
 @dataclass(frozen=True)
@@ -69,12 +65,13 @@ def run_case(job: tuple[str, int], maps: Path) -> Outcome:
         scenario = scenario_for(family, seed, Path(scratch), maps)
         path.write_text(yaml.safe_dump(scenario))
         mission = load_mission(path).validate()
-    simulation = Simulation(mission, Unrecorded())
+    ordeal = FAMILIES[family].ordeal(seed)
+    simulation = Simulation(mission, Unrecorded(), on_cycle=ordeal.see, tamper=ordeal.tamper)
     coordinator, plant = simulation.coordinator, simulation.world.plant
-    if family == "swap":
-        _force_crossing(simulation)
+    ordeal.begin(simulation)
     frames = [plant.positions.copy()]
-    while not coordinator.orders.finished and simulation.time < _LONGEST_RUN:
+    while not coordinator.orders.finished and simulation.time < ordeal.longest_run:
+        ordeal.step(simulation)
         simulation.step()
         frames.append(plant.positions.copy())
     seconds, final = simulation.time, plant.positions[:, : mission.dimensions].copy()
@@ -85,6 +82,7 @@ def run_case(job: tuple[str, int], maps: Path) -> Outcome:
             break
     aloft = mission.robots[0].flies and plant.positions[:, 2].max() > 0.1
     robot, target = mission.robots[0], mission.targets[0]
+    compared = FAMILIES[family].floor != "none"
     return Outcome(
         family,
         seed,
@@ -92,27 +90,12 @@ def run_case(job: tuple[str, int], maps: Path) -> Outcome:
         robot.model,
         "simulation" in scenario,
         seconds,
-        bool(aloft or not (coordinator.orders.finished and coordinator.settling.settled)),
-        least_distance(np.array(frames)) - 2 * robot.radius,
+        bool(aloft or not (coordinator.orders.finished and ordeal.is_done(simulation))),
+        least_distance(np.array(frames), 2 * robot.radius + 0.8) - 2 * robot.radius,
         least_wall_distance(np.array(frames), mission.workspace.obstacles) - robot.radius,
-        _solve(final, target)[0],
-        point_robot_w2(mission),
+        _solve(final, target, mission.shares)[0] if compared else math.nan,
+        point_robot_w2(mission) if compared else math.nan,
     )
-
-
-def _force_crossing(simulation: Simulation) -> None:
-    """An optimal assignment never crosses paths, so the first goals are replaced by worse ones."""
-    opposite, send = -simulation.mission.start_positions, simulation.send_goals
-
-    def send_opposite(cycle: Cycle) -> None:
-        if cycle.cycle >= _FORCED_CYCLES:
-            send(cycle)
-            return
-        simulation.coordinator.settling = Settling(simulation.mission.scenario.control.tolerance)
-        for pilot, goal in zip(simulation.pilots, opposite, strict=True):
-            pilot.set_goal(as_vector(goal), cycle.time)
-
-    simulation.send_goals = send_opposite
 
 
 def least_distance(frames: Floats, within: float = 1.0) -> float:
@@ -143,18 +126,19 @@ def point_robot_w2(mission: Mission) -> float:
     w2, positions = math.inf, mission.start_positions
     while True:
         before = w2
-        w2, positions = _solve(positions, mission.targets[0])
+        w2, positions = _solve(positions, mission.targets[0], mission.shares)
         if w2 >= before * (1 - 1e-4):
             return w2
 
 
-def _solve(positions: Floats, target: Target) -> tuple[float, Floats]:
+def _solve(positions: Floats, target: Target, shares: Floats | None = None) -> tuple[float, Floats]:
     """W₂ and the barycentres, by POT."""
     costs = ot.dist(positions, target.points)
-    plan, log = ot.emd(ot.unif(len(positions)), target.weights, costs, 10**7, log=True)
+    masses = ot.unif(len(positions)) if shares is None else shares / shares.sum()
+    plan, log = ot.emd(masses, target.weights, costs, 10**7, log=True)
     if log["result_code"] != 1:
         raise RuntimeError(log["warning"])
-    return math.sqrt(max(log["cost"], 0.0)), len(positions) * plan @ target.points
+    return math.sqrt(max(log["cost"], 0.0)), plan @ target.points / masses[:, None]
 
 
 def median_ratio(outcomes: Sequence[Outcome]) -> float:
@@ -172,7 +156,7 @@ def summary(outcomes: Sequence[Outcome]) -> str:
     for family in dict.fromkeys(run.family for run in outcomes):
         runs = [run for run in outcomes if run.family == family]
         wall, ratio = min(run.wall_gap for run in runs), median_ratio(runs)
-        seconds = [run.seconds for run in runs]
+        seconds, w2 = [run.seconds for run in runs], np.median([run.w2 for run in runs])
         cells = [
             family,
             len(runs),
@@ -181,7 +165,7 @@ def summary(outcomes: Sequence[Outcome]) -> str:
             sum(run.stuck for run in runs),
             f"{100 * min(run.robot_gap for run in runs):.1f} cm",
             f"{100 * wall:.1f} cm" if wall < math.inf else "",
-            f"{ratio:.3f}" if ratio == ratio else f"W₂ {np.median([r.w2 for r in runs]):.3f} m",
+            f"{ratio:.3f}" if ratio == ratio else f"W₂ {w2:.3f} m" if w2 == w2 else "",
             f"{np.median(seconds):.0f} s, {max(seconds):.0f} s",
         ]
         lines.append("| " + " | ".join(map(str, cells)) + " |")

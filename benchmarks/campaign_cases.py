@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+import campaign_ordeals as ordeals
 from otswarm.files.occupancy import OccupancyMap, write_map
 
 Scenario = dict[str, Any]
@@ -31,8 +32,9 @@ class Case:
 @dataclass(frozen=True)
 class Family:
     build: Callable[[Case], Scenario]
-    floor: str  # "open" and "map" runs are held to a W₂ goal; "tight" ones have no room for it
+    floor: str  # "open" and "map" runs are held to a W₂ goal; "tight" and "none" ones are not
     map_name: str | None = None
+    ordeal: Callable[[int], ordeals.Ordeal] = ordeals.Ordeal  # from the seed
 
 
 def scenario_for(family: str, seed: int, folder: Path, maps: Path) -> Scenario:
@@ -133,6 +135,61 @@ def air(case: Case) -> Scenario:
     return {"target": _mixture(case, 3, 1.0), "robots": robots | {"start": _packed(case, 0.45)}}
 
 
+def _either_kind(case: Case, drones: Scenario) -> tuple[Scenario, int]:
+    """Keys for the robots, and their dimensions. Half of the runs fly."""
+    if case.random.random() < 0.5:
+        return {"count": case.count}, 2
+    return {"model": "multirotor", "radius": 0.15, "count": case.count, **drones}, 3
+
+
+def convoy(case: Case) -> Scenario:
+    """A fleet that is packed at both ends crosses to a far target: at 1.5 m/s on the ground, or
+    as large drones at 4 to 8 m/s."""
+    speed = float(case.random.uniform(4, 8))
+    robots, dimensions = _either_kind(case, {"radius": 0.5, "lag": 0.5, "max_speed": speed})
+    if dimensions == 2:
+        blob = {"mean": [18, 3], "std": 0.11 * math.sqrt(case.count)}
+        robots |= {"max_speed": 1.5, "max_acceleration": 2.0}
+    else:
+        blob = {"mean": [15 * speed, 10, 12], "std": 0.6 * case.count ** (1 / 3)}
+    return {"target": {"gaussians": [blob], "samples": 10 * case.count}, "robots": robots}
+
+
+def tour(case: Case) -> Scenario:
+    """Two targets mix the fleet up, and then every robot returns to its own start."""
+    robots, dimensions = _either_kind(case, {"max_speed": 1.0})
+    stages = [_mixture(case, dimensions, 1.0) for _ in range(2)]
+    return {"target": stages, "robots": robots, "flight": {"finish": "home"}}
+
+
+def watch(case: Case) -> Scenario:
+    """Eight minutes on 200 s batteries, with half as many spares again."""
+    count = min(case.count, 12)
+    case = replace(case, count=count + count // 2)
+    robots, dimensions = _either_kind(case, {"max_speed": 1.0})
+    return {
+        "target": _mixture(case, dimensions, 1.0) | {"hold": 480},
+        "robots": robots,
+        "battery": {"endurance": 200, "swap_time": 30, "spares": count // 2},
+        "flight": {"finish": "home", "relaunch": True},
+    }
+
+
+def unequal(case: Case) -> Scenario:
+    """Robots with one, two and four shares of the target."""
+    shares = case.random.choice([1, 2, 4], case.count).tolist()
+    starts = [
+        start | {"share": share} for start, share in zip(_packed(case, 0.5), shares, strict=True)
+    ]
+    return {"target": _mixture(case, 2), "robots": {"start": starts}}
+
+
+def drifting(case: Case) -> Scenario:
+    """The target moves along a wide circle for a minute, at up to half the robots' speed."""
+    robots, dimensions = _either_kind(case, {"max_speed": 1.0})
+    return {"target": _mixture(case, dimensions, 1.0), "robots": robots}
+
+
 def _on_map(name: str, low: tuple[float, float], high: tuple[float, float]) -> Family:
     def build(case: Case) -> Scenario:
         path, (x, y) = str(case.maps / f"{name}.yaml"), case.random.uniform(low, high).tolist()
@@ -150,10 +207,17 @@ def _on_map(name: str, low: tuple[float, float], high: tuple[float, float]) -> F
 FAMILIES = {
     "dense": Family(dense, "open"),
     "crossing": Family(crossing, "open"),
-    "swap": Family(swap, "open"),
+    "swap": Family(swap, "open", ordeal=ordeals.Crossing),
     "pinched": Family(pinched, "tight"),
     "air": Family(air, "open"),
     "doorway": Family(doorway, "map"),
     "depot": _on_map("depot", (2.0, 2.0), (12.0, 13.0)),
     "sandbox": _on_map("tb3_sandbox", (-1.5, -1.5), (1.5, 1.5)),
+    "dead stop": Family(convoy, "none", ordeal=ordeals.DeadStop),
+    "lost pose": Family(convoy, "none", ordeal=ordeals.LostPose),
+    "lost link": Family(convoy, "none", ordeal=ordeals.LostLink),
+    "home": Family(tour, "none", ordeal=ordeals.Homecoming),
+    "batteries": Family(watch, "none", ordeal=ordeals.Watch),
+    "unequal": Family(unequal, "open"),
+    "drifting": Family(drifting, "none", ordeal=ordeals.Drifting),
 }

@@ -3,12 +3,13 @@
 import gc
 import math
 from collections.abc import Callable, Iterable
+from copy import copy
 
-from otswarm.arrays import as_vector
 from otswarm.scenario import Mission
+from otswarm.sim.batteries import Batteries
 from otswarm.sim.links import Link, LinkedPlant
 from otswarm.swarm.base.coordinator import Coordinator
-from otswarm.swarm.base.planner import Request
+from otswarm.swarm.base.planner import Move, Request
 from otswarm.swarm.cycle import Cycle, Snapshot
 from otswarm.swarm.monitor.journal import Journal, Recorder
 from otswarm.swarm.onboard.pilot import Pilot
@@ -19,6 +20,7 @@ from otswarm.swarm.surroundings import Surroundings
 
 Reports = Iterable[tuple[int, Observation]]
 
+_LONGEST_LANDING = 900.0  # s
 _GIVE_UP_AFTER = 300.0  # s without any robot fit to take part
 
 
@@ -48,6 +50,9 @@ class Simulation:
         self._neighbours: Link[Surroundings] = Link(mission, "neighbours")
         self._relayed: tuple[float, dict[int, Surroundings]] = (0.0, {})
         self._staffed_at = 0.0
+        self._landing = False
+        self._unheard: set[int] = set()
+        self.batteries = Batteries(mission) if mission.has_batteries else None
         self._period = mission.scenario.control.period
         self._orders: Orders | None = None
         for warning in self.coordinator.planner.prepare():
@@ -58,28 +63,42 @@ class Simulation:
         """Seconds since the run began."""
         return round((self.world.steps - 1) * self.mission.scenario.control.period, 9)
 
-    def run(self, until: Callable[[], bool] = lambda: False) -> None:
-        """Steps until the last cycle ends or `until` holds. A cycle cut short is still recorded."""
+    def run(self, until: Callable[[], bool] = lambda: False, to_touchdown: bool = False) -> None:
+        """Steps until the run ends or `until` holds. A cycle cut short is still recorded.
+
+        With `to_touchdown`, it goes on while drones land where they are.
+        """
         thresholds = gc.get_threshold()
         # A step makes many small objects, and no cycles among them.
         gc.set_threshold(max(thresholds[0], 100 * len(self.pilots)), *thresholds[1:])
         try:
             while not (self.coordinator.orders.finished or until()):
                 self.step()
+            self._landing, latest = to_touchdown, self.time + _LONGEST_LANDING
+            while self._landing and self.time < latest and not until():
+                self._landing = self.coordinator.roster.anyone_airborne(self.time)
+                self.step()
         finally:
             gc.set_threshold(*thresholds)
             self._journal.turn(None)
 
+    def cut_off(self, index: int) -> None:
+        """From now on the assigner hears nothing of this robot, to rehearse a lost link."""
+        self._unheard.add(index)
+        self.coordinator.roster.trackers[index] = copy(self.pilots[index].tracker)
+
     def step(self) -> None:
         now, coordinator, roster = self.time, self.coordinator, self.coordinator.roster
-        if not coordinator.orders.finished:
+        if self._landing or not coordinator.orders.finished:
             truth = self.world.plant.positions[:, : self.mission.dimensions]
             self._recorder.write_positions(now, self._names, truth)
-        stamp, trackers = self.world.now, roster.trackers
+        stamp, pilots = self.world.now, self.pilots
         for index, report in self._tamper(now, self.world.reports()):
             if report.stamp != stamp:
                 report = report._replace(transit=stamp - report.stamp)
-            trackers[index].observe(report, now)
+            pilots[index].tracker.observe(report, now)
+        if self.batteries and (self.world.steps - 1) % round(1 / self._period) == 0:
+            self._read_batteries(now, self.batteries)
         if now == 0:
             # The controllers introduce themselves, so that the first cycle can begin at once.
             self._control(now)
@@ -88,12 +107,15 @@ class Simulation:
         request = coordinator.due(now, snapshot)
         if request:
             self._turn(request)
+        for index, goal in coordinator.take_errands().items():
+            self.pilots[index].set_goal(goal, now)
         self._control(now)
         self._relay(now, snapshot)  # as on the live graph, this is first used in the next step
-        if snapshot.members.any():
+        if snapshot.members.any() or coordinator.sortie.is_busy(now):
             self._staffed_at = now
         elif now - self._staffed_at > _GIVE_UP_AFTER and not coordinator.orders.finished:
-            coordinator.tell("error", f"no robot can take part: {roster.absence(0, now)}")
+            reason = roster.absence(0, now) or "they are all at home"
+            coordinator.tell("error", f"no robot can take part: {reason}")
             coordinator.finish()
         while coordinator.events:
             event = coordinator.events.pop(0)
@@ -118,15 +140,28 @@ class Simulation:
         for index, pilot in enumerate(pilots):
             linear, angular, _, _ = pilot.step(now)
             command(index, linear + angular)
-            hear(index, pilot.status, now)
+            if index not in self._unheard:
+                hear(index, pilot.status, now)
+
+    def _read_batteries(self, now: float, batteries: Batteries) -> None:
+        batteries.step(round(1 / self._period) * self._period, self.world.plant.positions)
+        rota = self.coordinator.sortie.rota
+        for index in rota.gauges:
+            rota.read(index, float(batteries.charges[index]), now)
 
     def _relay(self, now: float, snapshot: Snapshot) -> None:
         self._relayed = (now, self.coordinator.roster.surroundings(snapshot, now))
 
     def _turn(self, request: Request) -> None:
         planner = self.coordinator.planner
-        if self.coordinator.orders.finished:
-            self._journal.turn(planner.closing(request))
+        if request.closes:
+            for event in self._journal.turn(planner.closing(request))[1]:
+                self._on_event(event)
+            return
+        if request.leg:
+            move = planner.move(request)
+            self.coordinator.accept_move(move)
+            self._send(move, request.time)
             return
         cycle = planner.plan(request)
         self.coordinator.accept(cycle)
@@ -138,7 +173,10 @@ class Simulation:
             self._on_cycle(record)
 
     def send_goals(self, cycle: Cycle) -> None:
-        for row, (index, goal) in enumerate(zip(cycle.members, cycle.goals, strict=True)):
-            if cycle.paths:
-                self.pilots[index].set_path(cycle.paths.of(row, self.coordinator.roster.plan[0]))
-            self.pilots[index].set_goal(as_vector(goal), cycle.time)
+        self._send(Move(cycle.members, cycle.goals, cycle.paths), cycle.time)
+
+    def _send(self, move: Move, started: float) -> None:
+        for index, path in move.timed_paths(self.coordinator.roster.plan[0]).items():
+            self.pilots[index].set_path(path)
+        for index, goal in move.places().items():
+            self.pilots[index].set_goal(goal, started)

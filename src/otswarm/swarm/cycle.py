@@ -19,6 +19,16 @@ class Snapshot(NamedTuple):
     members: Bools  # (M,) the robot can take a share of the target
     velocities: Floats | None = None  # (M, 3) m/s, with the last trusted position
     lost: Bools | None = None  # (M,) it has been seen, but is not now
+    fit: Bools | None = None  # (M,) it could take a share, were it on duty
+    passing: Bools | None = None  # (M,) it is off duty and on its way, so its place is free
+    blind: Bools | None = None  # (M,) a drone that may land without regard to those below it
+
+    @property
+    def idle(self) -> Bools:
+        """(M,) it stands where it is, and goals must leave room for it."""
+        if self.passing is None or self.fit is None:
+            return ~self.members
+        return ~(self.members | (self.passing & self.fit))
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 OK, WARN, ERROR = 0, 1, 2  # as in diagnostic_msgs
+NO_ASSIGNER = "holding: no neighbour data from the assigner"
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,9 @@ from rclpy.duration import Duration
 from std_msgs.msg import Float64MultiArray, String
 from std_srvs.srv import Trigger
 
-from otswarm.arrays import as_vector
 from otswarm.errors import OtswarmError
 from otswarm.ros.messages import packing, topics
+from otswarm.ros.messages.batteries import subscribe_battery
 from otswarm.ros.messages.cycle_summary import pack_cycle
 from otswarm.ros.messages.identity import introduce
 from otswarm.ros.messages.poses import subscribe_pose
@@ -23,6 +23,7 @@ from otswarm.ros.nodes.swarm_node import SwarmNode, diagnostic, run_node
 from otswarm.ros.nodes.target_inbox import TargetInbox
 from otswarm.ros.processes.pulse import Pulse
 from otswarm.swarm.base.coordinator import Coordinator
+from otswarm.swarm.base.planner import Move
 from otswarm.swarm.cycle import Cycle
 from otswarm.swarm.orders import ERROR, OK, WARN, Orders
 from otswarm.swarm.pose import Observation
@@ -43,7 +44,7 @@ class AssignerNode(SwarmNode):
         self._indices = {robot.name: index for index, robot in enumerate(mission.robots)}
         self._worker = ThreadPoolExecutor(1, "planner")
         self._warnings: Future[list[str]] | None = self._worker.submit(coordinator.planner.prepare)
-        self._plan: Future[Cycle] | None = None
+        self._plan: Future[Cycle] | Future[Move] | None = None
         self._identity = time.time_ns() // 1000  # in microseconds, so that a float64 holds it
         self.pulse = Pulse(self.get_name(), _HUNG_AFTER)
         self._slot = 0
@@ -57,6 +58,8 @@ class AssignerNode(SwarmNode):
         self._dispatch = Dispatch(self, coordinator.roster.finder)
         for index, robot in enumerate(mission.robots):
             subscribe_pose(self, robot, topics.of, partial(self._on_pose, index))
+            if index in coordinator.sortie.rota.gauges:
+                subscribe_battery(self, robot, self.simulated, partial(self._on_charge, index))
         self._orders = self.create_publisher(String, topics.ORDERS, topics.latched())
         self._cycles = self.create_publisher(String, topics.CYCLE, topics.latched(10))
         self._events = self.create_publisher(String, topics.EVENTS, topics.latched(200))
@@ -69,6 +72,7 @@ class AssignerNode(SwarmNode):
             (topics.RESUME, coordinator.resume),
             (topics.TAKEOFF, coordinator.take_off),
             (topics.LAND, coordinator.land),
+            (topics.HOME, coordinator.go_home),
         ):
             self.create_service(Trigger, name, partial(self._on_call, action))
 
@@ -85,6 +89,8 @@ class AssignerNode(SwarmNode):
                 self._announce(plan.result())
             except (OtswarmError, MemoryError) as error:
                 coordinator.fail(str(error) or "out of memory")
+        if errands := coordinator.take_errands():
+            self._dispatch.goals(errands, self.swarm_clock.ros_time)
         self._inbox.poll()
         if self.leaving:
             coordinator.finish()
@@ -97,24 +103,37 @@ class AssignerNode(SwarmNode):
     def diagnose(self) -> list[DiagnosticStatus]:
         coordinator, now = self.coordinator, self.swarm_clock.now
         roster, orders = coordinator.roster, coordinator.orders
-        absent = [name for name, index in self._indices.items() if roster.absence(index, now)]
+        on_duty = {name: index for name, index in self._indices.items() if roster.on_duty[index]}
+        absent = [name for name, index in on_duty.items() if roster.absence(index, now)]
         level, message = OK, f"cycle {orders.cycle}" if coordinator.started else "starting"
         if self.swarm_clock.trouble:
             level, message = WARN if self.swarm_clock.running else ERROR, self.swarm_clock.trouble
         elif orders.stopped:
             level, message = WARN, "stopped by swarm/stop"
+        elif orders.homing:
+            message = "at home" if coordinator.sortie.is_home else "going home"
         elif absent:
             level, message = WARN, f"{message}; without {', '.join(absent[:10])}"
-        values = {"members": len(self._indices) - len(absent), "epoch": orders.epoch}
+        values = {"members": len(on_duty) - len(absent), "epoch": orders.epoch}
         silent = (name for name in absent if roster.status(self._indices[name], now) is None)
         return [
             diagnostic("assigner", level, message, values),
             *(diagnostic(name, ERROR, "its controller is not reporting") for name in silent),
+            *(
+                diagnostic(
+                    f"{self.mission.robots[index].name} battery",
+                    WARN if trouble else OK,
+                    trouble or f"{gauge.charge(now):.0%}",
+                )
+                for index, gauge in coordinator.sortie.rota.gauges.items()
+                for trouble in [gauge.trouble(now)]
+            ),
         ]
 
     def waiting_for(self) -> str | None:
         unwatched = "the monitor to start" if self._began is None else None
-        fleet = holdup(self.coordinator, self.swarm_clock.now)
+        away = not self.coordinator.roster.on_duty.any()
+        fleet = None if away else holdup(self.coordinator, self.swarm_clock.now)
         planning = "the formation to be planned" if self._warnings else None
         return self.waiting_for_clock() or planning or fleet or unwatched
 
@@ -143,25 +162,29 @@ class AssignerNode(SwarmNode):
             if not (snapshot.seen.any() and (watched or time.monotonic() >= self._wait_until)):
                 return
             self._began = moment
-        if not coordinator.orders.finished:
-            self._fleet.publish(
-                packing.pack_fleet(self._run_time(moment), self._identity, snapshot)
-            )
+        self._fleet.publish(packing.pack_fleet(self._run_time(moment), self._identity, snapshot))
         request = None if self._warnings else coordinator.due(moment, snapshot)
-        if request and coordinator.orders.finished:
+        if request and request.closes:
             self._publish_cycle(coordinator.planner.closing(request))
+        elif request and request.leg:
+            self._plan = self._worker.submit(coordinator.planner.move, request)
         elif request:
             self._plan = self._worker.submit(coordinator.planner.plan, request)
 
-    def _announce(self, cycle: Cycle) -> None:
-        self.coordinator.accept(cycle)
-        clock, members = self.swarm_clock, cycle.members.tolist()
-        if paths := cycle.paths:
-            plan = self.coordinator.roster.plan[0]
-            self._dispatch.paths({index: paths.of(row, plan) for row, index in enumerate(members)})
-        goals = dict(zip(members, map(as_vector, cycle.goals), strict=True))
-        self._dispatch.goals(goals, max(clock.ros_time - (clock.now - cycle.time), 0.0))
-        self._publish_cycle(cycle)
+    def _announce(self, plan: Cycle | Move) -> None:
+        coordinator, clock = self.coordinator, self.swarm_clock
+        if isinstance(plan, Move):
+            coordinator.accept_move(plan)
+            move, started = plan, clock.ros_time
+        else:
+            coordinator.accept(plan)
+            move = Move(plan.members, plan.goals, plan.paths)
+            started = max(clock.ros_time - (clock.now - plan.time), 0.0)
+        if move.paths:
+            self._dispatch.paths(move.timed_paths(coordinator.roster.plan[0]))
+        self._dispatch.goals(move.places(), started)
+        if isinstance(plan, Cycle):
+            self._publish_cycle(plan)
 
     def _publish_cycle(self, cycle: Cycle) -> None:
         timed = replace(cycle, time=self._run_time(cycle.time))
@@ -188,6 +211,9 @@ class AssignerNode(SwarmNode):
     def _on_pose(self, index: int, report: Observation) -> None:
         now = self._catch_up()
         self.coordinator.roster.observe(index, self.with_transit(report), now)
+
+    def _on_charge(self, index: int, charge: float) -> None:
+        self.coordinator.sortie.rota.read(index, charge, self.read_clock())
 
     def _on_report(self, message: String) -> None:
         report = packing.read_report(message)

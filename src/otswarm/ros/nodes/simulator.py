@@ -10,6 +10,7 @@ from rosgraph_msgs.msg import Clock
 
 from otswarm.ros.messages import topics
 from otswarm.ros.messages.stamps import stamp_of
+from otswarm.ros.nodes.battery_simulator import BatteryPublisher
 from otswarm.ros.nodes.swarm_node import POLLS_PER_STEP, SwarmNode, diagnostic, run_node
 from otswarm.sim.links import LinkedPlant
 from otswarm.swarm.orders import OK
@@ -28,6 +29,7 @@ class SimulatorNode(SwarmNode):
         self._ticks = self._missed = 0
         self._began = time.monotonic()
         self._clock_publisher = self.create_publisher(Clock, "/clock", 1)
+        self._batteries = BatteryPublisher(self) if self.mission.has_batteries else None
         self._odometry = []
         for index, robot in enumerate(self.mission.robots):
             message = Odometry(child_frame_id=f"{robot.name}/base_link")
@@ -69,6 +71,8 @@ class SimulatorNode(SwarmNode):
         self._expected |= self._commanded
         self._commanded.clear()
         self._world.step()
+        if self._batteries:
+            self._batteries.update(self._world.now, self._world.plant.positions)
 
     def _on_command(self, index: int, message: Twist | TwistStamped) -> None:
         twist = getattr(message, "twist", message)

@@ -40,11 +40,32 @@ class Allowances:
 
     def grant(self, snapshot: Snapshot) -> list[Allowance]:
         """One for each robot of the fleet."""
-        assert snapshot.velocities is not None and snapshot.lost is not None
-        positions, lost = snapshot.positions, snapshot.lost
-        velocities = snapshot.velocities
+        count = len(snapshot.positions)
         if not self._radii.any():
-            return [Allowance(ZERO, math.inf, np.zeros((0, 4)), ZERO, math.inf)] * len(positions)
+            return [Allowance(ZERO, math.inf, np.zeros((0, 4)), ZERO, math.inf)] * count
+        traffic = self._traffic(snapshot)
+        rows, offsets, slack = divide(traffic, self._margin, self.downwash)
+        columns = (
+            traffic.anchors.tolist(),
+            traffic.ranges.tolist(),
+            [rows[start:end] for start, end in pairwise(offsets[: count + 1].tolist())],
+            (traffic.anchors + traffic.sweeps).tolist(),
+            slack.tolist(),
+        )
+        return list(map(Allowance._make, zip(*columns, strict=False)))
+
+    def obstacles(self, snapshot: Snapshot) -> tuple[Floats, Floats]:
+        """(k, 3) centres and (k,) radii that goals must leave room for."""
+        if snapshot.members.all() or not self._radii.any():
+            return np.zeros((0, 3)), np.zeros(0)
+        traffic, idle = self._traffic(snapshot), snapshot.idle
+        chosen = np.r_[idle, np.ones(len(traffic.radii) - len(idle), bool)]
+        return traffic.anchors[chosen], traffic.radii[chosen]
+
+    def _traffic(self, snapshot: Snapshot) -> Traffic:
+        """The fleet, and after it the columns of air below drones that may land blind."""
+        assert snapshot.velocities is not None and snapshot.lost is not None
+        positions, velocities, lost = snapshot.positions, snapshot.velocities, snapshot.lost
         speeds = np.sqrt(np.einsum("ij,ij->i", velocities, velocities))
         coasted, further = self.stopping(speeds)
         anchors = positions + coasted[:, None] * velocities
@@ -52,27 +73,30 @@ class Allowances:
         # It is to keep its speed if a message is lost, and to be able to speed up.
         seconds = self.headway + self._timeout + 4 * snapshot.ages
         soon = np.minimum(speeds + self.brakings * (self.lags + seconds / 3), self.max_speeds)
-        ranges = soon * (seconds + self.stopping(soon)[1])
-        radii = self._radii
+        ranges, radii = soon * (seconds + self.stopping(soon)[1]), self._radii
         if lost.any():
             # It went on by its last commands for a while, and has stopped somewhere on that way.
-            blind = self._timeout + self.headway
-            gain = np.minimum(self.brakings * blind, 2 * self.max_speeds)
-            ahead = (further + blind)[:, None] * velocities / 2
-            doubt = np.linalg.norm(ahead, axis=1) + np.minimum(
-                gain * (blind / 2 + self.lags + speeds / self.brakings), self.max_speeds * blind
-            )
-            anchors = anchors + lost[:, None] * ahead
-            positions = np.where(lost[:, None], anchors, positions)
-            radii, sweeps, ranges = radii + lost * doubt, sweeps * ~lost[:, None], ranges * ~lost
+            unseen = self._timeout + self.headway
+            gain = np.minimum(self.brakings * unseen, 2 * self.max_speeds)
+            ahead = (further + unseen)[:, None] * velocities / 2
+            swerved = gain * (unseen / 2 + self.lags + speeds / self.brakings)
+            doubt = np.linalg.norm(ahead, axis=1) + np.minimum(swerved, self.max_speeds * unseen)
+            tighter = lost & (radii + doubt < snapshot.radii)
+            positions = np.where(tighter[:, None], anchors + ahead, positions)
+            anchors = np.where(lost[:, None], positions, anchors)
+            radii = np.where(tighter, radii + doubt, snapshot.radii)
+            sweeps, ranges = sweeps * ~lost[:, None], ranges * ~lost
         traffic = Traffic(positions, anchors, sweeps, radii, ranges)
-        rows, offsets, slack = divide(traffic, self._margin, self.downwash)
-        planes = [rows[start:end] for start, end in pairwise(offsets.tolist())]
-        columns = (
-            anchors.tolist(),
-            ranges.tolist(),
-            planes,
-            (anchors + sweeps).tolist(),
-            slack.tolist(),
-        )
-        return list(map(Allowance._make, zip(*columns, strict=True)))
+        blind = () if snapshot.blind is None else np.flatnonzero(snapshot.blind)
+        if not 0 < len(blind) < len(radii) / 2:
+            return traffic
+        below = np.array(
+            [
+                (*anchors[index, :2], height, radii[index])
+                for index in blind
+                for height in np.arange(anchors[index, 2], 0, -self.downwash * radii[index] / 2)[1:]
+            ]
+        ).reshape(-1, 4)
+        centres, still = below[:, :3], np.zeros((len(below), 3))
+        columns = Traffic(centres, centres, still, below[:, 3], still[:, 0])
+        return Traffic(*map(np.concatenate, zip(traffic, columns, strict=True)))

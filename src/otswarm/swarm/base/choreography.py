@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from otswarm.arrays import Floats, Ints
-from otswarm.safety.traffic import stopping_time
 from otswarm.scenario import Mission
 from otswarm.swarm.base.allowances import Allowances
 from otswarm.swarm.base.bending import PROGRESS, Bending, Crowd
 from otswarm.swarm.base.placement import Placement
 from otswarm.swarm.base.timing import quickest
+from otswarm.swarm.cycle import Snapshot
 from otswarm.swarm.paths import Paths
 
 # The rest of each limit is left to the controller, for catching up.
@@ -31,10 +31,16 @@ class Fleet(NamedTuple):
     velocities: Floats  # (M, 3) m/s
     yaws: Floats  # (M,)
 
+    @classmethod
+    def of(cls, snapshot: Snapshot, members: Ints) -> "Fleet":
+        positions, velocities = snapshot.positions, snapshot.velocities
+        velocities = 0 * positions if velocities is None else velocities
+        return cls(members, positions[members], velocities[members], snapshot.yaws[members])
+
 
 class Choreographer:
     def __init__(self, mission: Mission) -> None:
-        self._limits = limits = Allowances(mission)
+        self.limits = limits = Allowances(mission)
         self._margin, self._radii = mission.scenario.safety.margin, mission.radii
         self._speeds = _SPEED_SHARE * limits.max_speeds
         self._accelerations = _ACCELERATION_SHARE * np.minimum(
@@ -46,55 +52,91 @@ class Choreographer:
 
     def paths(self, fleet: Fleet, goals: Floats, placement: Placement) -> Paths | None:
         """To (M, 3) goals. None where robots have no speed limit, or nowhere to go."""
-        members = fleet.members
-        speeds, accelerations = self._speeds[members], self._accelerations[members]
-        trips = placement.distances(fleet.positions, goals)
-        if not np.isfinite(speeds).all() or trips.max() < _HERE:
+        speeds = self._speeds[fleet.members]
+        if not np.isfinite(speeds).all() or np.abs(goals - fleet.positions).max() < _HERE:
             return None
         if placement.walking and not placement.walking.in_sight(fleet.positions, goals).all():
-            seconds = (trips / speeds / _ROUTED_PACE + speeds / accelerations).max()
+            trips = placement.distances(fleet.positions, goals)
+            seconds = trips / speeds / _ROUTED_PACE + speeds / self._accelerations[fleet.members]
             ends = np.stack([fleet.positions, goals], axis=1)
-            return Paths(np.array([0.0, seconds]), ends, 0 * ends, routed=True)
-        # A moving robot brakes to a halt, and the move from there is laid over that.
-        pace = np.linalg.norm(fleet.velocities, axis=1)
-        halts = 2 * stopping_time(pace, accelerations, 0.0)
-        starts = fleet.positions + halts[:, None] / 2 * fleet.velocities
-        times, points, velocities = self._from_rest(members, starts, goals, placement)
-        times = times * max(halts.max() / times[-1], 1.0)
-        wait = self._turning_time(fleet, points, pace)
+            return Paths(np.array([0.0, seconds.max()]), ends, 0 * ends, routed=True)
+        times, points, velocities = self._move(fleet, goals, speeds, placement)
+        wait = self._turning_time(fleet, points)
         if wait > 0:
             times = np.r_[0.0, times + wait]
             points, velocities = (np.concatenate([part[:1], part]) for part in (points, velocities))
-        left = np.maximum(1 - times[:, None] / np.maximum(halts, 1e-9), 0.0)[:, :, None]
-        points = points - halts[:, None] / 2 * left**2 * fleet.velocities
-        points[-1] = goals
-        velocities = velocities + left * fleet.velocities
-        return Paths(times, points.swapaxes(0, 1).copy(), velocities.swapaxes(0, 1).copy())
+            velocities[:2] = 0.0
+        return _by_robot(times, points, velocities)
 
-    def _from_rest(
-        self, members: Ints, starts: Floats, goals: Floats, placement: Placement
+    def following(
+        self, fleet: Fleet, places: Floats, drift: Floats, lead: float, placement: Placement
+    ) -> Paths | None:
+        """To (M, 3) places that move at (M, 3) `drift`, and with them until `lead` s from now.
+        None where the robots must find their own way."""
+        members, pace = fleet.members, np.linalg.norm(drift, axis=1)
+        if not np.isfinite(self._speeds[members]).all():
+            return None
+        # Seen from the moving places, this is an ordinary move with less speed to spend.
+        moving_along = fleet._replace(velocities=fleet.velocities - drift)
+        ways = places - fleet.positions
+        ways /= np.maximum(np.linalg.norm(ways, axis=1, keepdims=True), _HERE)
+        along = (ways * drift).sum(axis=1)
+        speeds = np.sqrt(self._speeds[members] ** 2 - pace**2 + along**2) - along
+        times, points, velocities = self._move(moving_along, places, speeds, placement)
+        halt = max(float((pace / self._accelerations[members]).max()), 0.01)
+        later = max(lead, times[-1] + 0.01) + np.array([0.0, halt])
+        times, still = np.r_[times, later], np.zeros((2, *places.shape))
+        points = np.concatenate([points, places + still]) + times[:, None, None] * drift
+        velocities = np.concatenate([velocities, still]) + drift
+        points[-1] -= halt / 2 * drift
+        velocities[-1] = 0.0
+        ends, (lowest, highest) = points[-1], placement.heights
+        if placement.walking and not placement.walking.in_sight(fleet.positions, ends).all():
+            return None
+        outside = (ends[:, 2] < lowest - _HERE) | (ends[:, 2] > highest + _HERE)
+        return None if outside.any() else _by_robot(times, points, velocities)
+
+    def _move(
+        self, fleet: Fleet, goals: Floats, speeds: Floats, placement: Placement
     ) -> tuple[Floats, Floats, Floats]:
         """(k,) times, and (k, M, 3) points and velocities."""
-        limits = self._limits
-        speeds, accelerations = self._speeds[members], self._accelerations[members]
-        goals = goals + (np.abs(goals - starts).max() < _HERE) * _HERE
+        members, limits = fleet.members, self.limits
+        accelerations = self._accelerations[members]
+        # A moving robot brakes to a halt, and the move from there is laid over that.
+        halts = (np.linalg.norm(fleet.velocities, axis=1) / accelerations)[:, None]
+        starts = fleet.positions + halts / 2 * fleet.velocities
+        starts += (np.abs(goals - starts).max() < _HERE) * _HERE
         crowd = Crowd(self._radii[members], self._margin, limits.downwash, placement)
         bending = Bending(starts, goals, crowd)
         points, slopes, bends = bending.shape()
         times, rates = quickest(PROGRESS, slopes, bends, speeds, accelerations)
-        if self._radii.any():
+        if self._radii.any() and np.abs(goals - starts).max() > self._margin:
             pace = np.linalg.norm(slopes, axis=2) * rates[:, None]
             headways = limits.headway + limits.stopping(pace, members)[1]
             if bending.open_out(times, rates, headways, speeds):
                 points, slopes, bends = bending.shape()
                 times, rates = quickest(PROGRESS, slopes, bends, speeds, accelerations)
-        return times, points, slopes * rates[:, None, None]
+        stretch = max(float(halts.max()) / times[-1], 1.0)
+        times, rates = times * stretch, rates / stretch
+        left = np.maximum(1 - times[:, None, None] / np.maximum(halts, 1e-9), 0.0)
+        points = points - halts / 2 * left**2 * fleet.velocities
+        points[-1] = goals
+        return times, points, slopes * rates[:, None, None] + left * fleet.velocities
 
-    def _turning_time(self, fleet: Fleet, points: Floats, pace: Floats) -> float:
-        """Seconds for the wheeled robots that stand, and have far to go, to face their way."""
+    def _turning_time(self, fleet: Fleet, points: Floats) -> float:
+        """Seconds for the wheeled robots of a fleet at rest to face their way, if that is long."""
         moves = points[len(points) // 4] - points[0]
         lengths = np.linalg.norm(moves, axis=1)
         turns = np.abs(np.angle((moves[:, :2] @ [1, 1j]) * np.exp(-1j * fleet.yaws)))
         seconds = (turns - _MOVING_OFF_WITHIN) / self._turn_rates[fleet.members]
-        standing = pace < 0.1 * self._speeds[fleet.members]
-        return float(seconds[standing & (lengths > 0.3 * lengths.max())].max(initial=0.0))
+        if (np.linalg.norm(fleet.velocities, axis=1) > 0.3 * self._speeds[fleet.members]).any():
+            return 0.0
+        return float(seconds[(lengths > 0.3 * lengths.max())].max(initial=0.0))
+
+
+def _by_robot(times: Floats, points: Floats, velocities: Floats) -> Paths:
+    return Paths(times, points.swapaxes(0, 1).copy(), velocities.swapaxes(0, 1).copy())
+
+
+def in_space(points: Floats) -> Floats:
+    return np.pad(points, ((0, 0), (0, 3 - points.shape[1])))

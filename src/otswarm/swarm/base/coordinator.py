@@ -1,18 +1,22 @@
 """Everything that the assigner decides: when cycles run, with whom, and towards which target."""
 
 import math
+import re
 from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
 
-from otswarm.arrays import Bools, Floats
+from otswarm.arrays import Bools, Floats, Vector
 from otswarm.errors import InputError
 from otswarm.scenario import Mission
 from otswarm.swarm.base.demand import with_demand_at
-from otswarm.swarm.base.planner import Planner, Request
+from otswarm.swarm.base.drift import LONGEST_INTERVAL
+from otswarm.swarm.base.homing import Leg
+from otswarm.swarm.base.planner import Move, Planner, Request
 from otswarm.swarm.base.roster import Roster
 from otswarm.swarm.base.settling import Settling
+from otswarm.swarm.base.sortie import Sortie
 from otswarm.swarm.cycle import Cycle, Snapshot
 from otswarm.swarm.orders import ERROR, Orders, Status
 from otswarm.swarm.records import Event
@@ -40,16 +44,22 @@ class Coordinator:
         simulated = mission.agree_on(simulated)
         self.roster = Roster(mission)
         self.planner = Planner(mission, self.roster.finder.downwash, time_budget)
-        self.orders = Orders(takeoff=int(simulated))
+        self.events: list[Event] = []  # the caller takes them away
+        self.sortie = Sortie(mission, self.roster, self.tell)
+        self.orders = Orders(takeoff=int(simulated), **self.sortie.orders)
         self.target = mission.targets[0]
         self.settling = Settling(mission.scenario.control.tolerance)
-        self.events: list[Event] = []  # the caller takes them away
         self._simulated = simulated
         self._until_settled = until_settled and mission.scenario.cycles is None
         self._now = 0.0
         self._members: Bools | None = None  # of the current epoch
         self._new_target = True
         self._planning = self._interrupted = False
+        self._open = False  # a cycle has begun, and has not been closed
+        self._ending = False  # the run is over once the fleet is home
+        self._clears = simulated  # the spares are still to be cleared for take-off
+        self._retargeted_at = self._called_at = -math.inf
+        self._noted: tuple[str, ...] = ()
         self._cycle_ends = self._takeoff_ends = self._stage_ends = math.inf
         # While the fleet gathers: the most robots present so far, and since when.
         self._gathered: tuple[int, float] | None = (0, 0.0)
@@ -62,43 +72,52 @@ class Coordinator:
 
     def due(self, now: float, snapshot: Snapshot) -> Request | None:
         """The next cycle, if it is time. At the end `orders.finished` is set, and the request
-        is for `planner.closing`."""
-        self._now = now
+        is for `planner.closing`, like any that `closes`. One with a `leg` is for `planner.move`.
+        """
+        self._now, scenario = now, self.mission.scenario
         if now >= self._takeoff_ends:
             self._takeoff_ends = math.inf
-            self._change(takeoff=0)
+            self._change(takeoff=0, called=())
+        orders, soon = self.orders, now + scenario.control.period / 2
+        if self._ending and orders.land and not self.roster.anyone_airborne(now):
+            self.finish()
+        idle = self._planning or orders.finished or orders.stopped or orders.land
+        if self._open and not self._planning and (orders.homing or not self.roster.on_duty.any()):
+            return self._request(snapshot, closes=True)
+        turning = self._open and soon >= self._cycle_ends and bool(snapshot.members.any())
+        if not idle and self.sortie.is_due(now, turning):
+            if leg := self._review(snapshot, turning):
+                self._planning = True
+                return self._request(snapshot, leg=leg)
+            assert snapshot.fit is not None
+            members = snapshot.fit & self.roster.on_duty
+            snapshot = snapshot._replace(members=members, passing=self.roster.passing)
         if not snapshot.members.any():
             # After a landing too, the first robot back must not be sent off alone.
             self._gathered = (0, now)
             return None
-        orders, scenario = self.orders, self.mission.scenario
-        if self._planning or orders.finished or orders.stopped or orders.land:
-            return None
-        soon = now + scenario.control.period / 2
         stage_over = soon >= self._stage_ends
-        if self.started and not (
-            self._new_target or self._interrupted or stage_over or soon >= self._cycle_ends
-        ):
-            return None
-        if not self._has_gathered(snapshot):
+        urgent = self._new_target or self._interrupted or stage_over or not self._open
+        if idle or not (urgent or soon >= self._cycle_ends) or not self._has_gathered(snapshot):
             return None
         self._gathered = None
-        if self._is_over(stage_over):
-            self._change(finished=True)
-        else:
+        if not self._is_over(stage_over):
             self._begin_cycle(snapshot)
-        orders = self.orders
-        stage = None if orders.retargeted else orders.stage
-        interrupted, self._interrupted = self._interrupted, False
-        return Request(
-            orders.cycle - 1, orders.epoch, now, snapshot, self.target, stage, interrupted
-        )
+            return self._request(snapshot)
+        if scenario.flight.finish == "home":
+            self._ending = True
+            self.go_home()
+        else:
+            self.finish()
+        return self._request(snapshot, closes=True)
 
     def accept(self, cycle: Cycle) -> None:
         self._planning = False
         if cycle.replanned:
-            # The time names the plan, so that a restarted assigner does not repeat an old name.
-            self.roster.plan = (max(int(1000 * cycle.time), self.roster.plan[0] + 1), self._now)
+            self._start_plan()
+        if cycle.following:
+            # Should no further target come, the fleet has led it too far, and must turn back.
+            self._cycle_ends = min(self._cycle_ends, cycle.time + cycle.arrival)
         noise = np.median([self.roster.trackers[index].noise for index in cycle.members])
         self.settling.update(cycle, float(noise))
         for warning in cycle.warnings:
@@ -110,6 +129,19 @@ class Coordinator:
                 f"the target is too tight for the fleet: {cycle.crowded} goals were spread to "
                 "keep the safe distance",
             )
+
+    def accept_move(self, move: Move) -> None:
+        self._planning = False
+        self._start_plan()
+        self.sortie.homing.arrives = self._now + (move.paths.times[-1] if move.paths else 0.0)
+
+    def take_errands(self) -> dict[int, Vector]:
+        """New goals for robots that are off duty. Send them after any cycle that is planned."""
+        rota = self.sortie.rota
+        if self._planning or not rota.errands:
+            return {}
+        errands, rota.errands = rota.errands, {}
+        return errands
 
     def fail(self, reason: str) -> None:
         """A cycle could not be planned. The robots keep their goals, and the next starts anew."""
@@ -126,16 +158,20 @@ class Coordinator:
 
     def stop(self) -> None:
         self._change(hold=self.orders.hold | 1, takeoff=0)
-        self._drop_paths()
+        self._hold_up()
         self.tell("warning", "stopped by swarm/stop")
 
     def resume(self) -> None:
+        """After a stop the fleet goes on with what it was doing. From home it sets out again."""
         orders = self.orders
         self._change(hold=orders.hold + orders.stopped, relocations=orders.relocations + 1)
         for tracker in self.roster.trackers:
             tracker.forgive()
+        if not orders.stopped:
+            self._end_recall()
         if self._simulated and not orders.land:
             self._order_takeoff()
+            self.sortie.rota.clear_for_takeoff(self._now)
         self.tell("info", "resumed")
 
     def take_off(self) -> None:
@@ -144,17 +180,32 @@ class Coordinator:
         if self.orders.stopped or self.orders.finished:
             raise InputError("the swarm is stopped or has finished. Call swarm/resume first.")
         # A call that waited for the drones would launch them when nobody expects it.
-        faults = [] if self._simulated else self._grounded_by()
-        if len(faults) == len(self.mission.robots):
-            raise InputError(f"no drone is ready ({faults[0]}). Mend that, and call again.")
-        self._order_takeoff()
-        self.tell("info", "; ".join(["taking off", *(f"but not {why}" for why in faults[:10])]))
+        faults = {} if self._simulated else self._grounded_by()
+        robots, reasons = self.mission.robots, list(faults.values())
+        if len(faults) == len(robots):
+            raise InputError(f"no drone is ready ({reasons[0]}). Mend that, and call again.")
+        self._end_recall()
+        ready = tuple(robot.name for robot in robots if robot.name not in faults)
+        self._order_takeoff(ready if faults and self.sortie.rota.gauges else ())
+        self.sortie.rota.clear_for_takeoff(self._now)
+        self.tell("info", "; ".join(["taking off", *(f"but not {why}" for why in reasons[:10])]))
+
+    def go_home(self) -> None:
+        """Sends every robot to its own start. Drones land there, and stay down."""
+        orders = self.orders
+        if orders.stopped or orders.finished:
+            raise InputError("the swarm is stopped or has finished. Call swarm/resume first.")
+        if orders.land:
+            raise InputError("the drones were told to land. Call swarm/takeoff first.")
+        self.sortie.recall()
+        self._change(**self.sortie.orders, takeoff=0, called=())
+        self.tell("info", "going home")
 
     def land(self) -> None:
         if not any(robot.flies for robot in self.mission.robots):
             raise InputError("this fleet has no drones. Call swarm/stop to halt it.")
         self._change(land=True, takeoff=0)
-        self._drop_paths()
+        self._hold_up()
         self.tell("info", "landing")
 
     def finish(self) -> None:
@@ -166,8 +217,15 @@ class Coordinator:
         self.target = self.mission.admit(target, source)
         self._new_target, self.lost_target, self._stage_ends = True, False, math.inf
         self._change(retargeted=True)
-        for note in self.target.notes:
-            self.tell("warning", f"{source}: {note}")
+        # A target that is sent again and again would repeat itself but for its numbers.
+        noted, self._noted = (
+            self._noted,
+            tuple(re.sub(r"[\d.,]+", "", n) for n in self.target.notes),
+        )
+        for note, kind in zip(self.target.notes, self._noted, strict=True):
+            if kind not in noted or self._now - self._retargeted_at > LONGEST_INTERVAL:
+                self.tell("warning", f"{source}: {note}")
+        self._retargeted_at = self._now
         self.tell("info", f"new target from {source}: {len(self.target.points)} samples")
 
     def add_demand(self, point: Floats, source: str) -> None:
@@ -183,6 +241,8 @@ class Coordinator:
             return
         stage = min(heard.stage, len(self.mission.targets) - 1)
         self._change(cycle=heard.cycle, epoch=heard.epoch, stage=stage, land=heard.land)
+        self.sortie.adopt(heard)
+        self._change(**self.sortie.orders)
         if not own.retargeted:
             self.target, self.lost_target = self.mission.targets[stage], heard.retargeted
 
@@ -194,25 +254,68 @@ class Coordinator:
     def _change(self, **changes: Any) -> None:
         self.orders = replace(self.orders, **changes)
 
-    def _drop_paths(self) -> None:
-        """A planned fleet gets new ones as soon as it may move again."""
-        if self.started and self.mission.scenario.assignment.looks_ahead:
-            self._interrupted = True
+    def _request(self, snapshot: Snapshot, closes: bool = False, leg: Leg | None = None) -> Request:
+        orders, charges = self.orders, self.sortie.rota.charges(self._now)
+        stage = None if orders.retargeted else orders.stage
+        interrupted, self._interrupted = self._interrupted, False
+        self._open &= not closes
+        cycle = (orders.cycle - 1, orders.epoch, self._now, snapshot, self.target, stage)
+        return Request(*cycle, interrupted, closes, leg, charges)
 
-    def _grounded_by(self) -> list[str]:
+    def _review(self, snapshot: Snapshot, turning: bool) -> Leg | None:
+        sortie, rota = self.sortie, self.sortie.rota
+        if self._clears and not rota.unread(self._now):
+            self._clears = False
+            rota.clear_for_takeoff(self._now)
+        leg = sortie.review(self._now, snapshot, turning)
+        self._change(**sortie.orders)
+        if rota.launches:
+            names, rota.launches = (self.mission.robots[index].name for index in rota.launches), []
+            for_all = self.orders.takeoff > 1 and not self.orders.called
+            stands = for_all and self._now - self._called_at < _TAKEOFF_STANDS_FOR
+            self._order_takeoff(() if stands else (*self.orders.called, *names))
+        if self._ending and sortie.is_home:
+            self.finish()
+        return leg
+
+    def _start_plan(self) -> None:
+        # The time names the plan, so that a restarted assigner does not repeat an old name.
+        self.roster.plan = (max(int(1000 * self._now), self.roster.plan[0] + 1), self._now)
+
+    def _hold_up(self) -> None:
+        """A planned fleet gets new paths as soon as it may move again."""
+        self._interrupted = self.started and self.mission.scenario.assignment.looks_ahead
+        self._clears = False
+        self.sortie.rota.ground()
+        self.sortie.plan_again()
+
+    def _end_recall(self) -> None:
+        if self.orders.homing and not self._ending:
+            self.sortie.rota.send_out(self._now)
+            self.sortie.plan_again()
+            self._change(homing=False)
+
+    def _grounded_by(self) -> dict[str, str]:
         """Each drone that would not take off now, with the reason."""
-        reasons = []
+        reasons = {}
         for index, robot in enumerate(self.mission.robots):
             status = self.roster.status(index, self._now) if self._now else None
             if status is None or not status.launchable:
-                reasons.append(f"{robot.name}: {status.message if status else 'not heard yet'}")
+                reasons[robot.name] = (
+                    f"{robot.name}: {status.message if status else 'not heard yet'}"
+                )
+            elif not status.airborne and (flat := self.sortie.rota.hindrance(index, self._now)):
+                reasons[robot.name] = f"{robot.name}: {flat}"
         return reasons
 
-    def _order_takeoff(self) -> None:
+    def _order_takeoff(self, called: tuple[str, ...] = ()) -> None:
+        """For the drones that are `called`, or for all."""
         # The time names the call, so that a restarted assigner does not repeat an old name.
-        self._change(land=False, takeoff=max(int(1000 * self._now), self.orders.takeoff + 1, 2))
-        if not self._simulated:
-            self._takeoff_ends = self._now + _TAKEOFF_STANDS_FOR
+        name = max(int(1000 * self._now), self.orders.takeoff + 1, 2)
+        self._change(land=False, takeoff=name, called=called)
+        self._called_at = self._now
+        stands = self._simulated and not called
+        self._takeoff_ends = math.inf if stands else self._now + _TAKEOFF_STANDS_FOR
 
     def _has_gathered(self, snapshot: Snapshot) -> bool:
         """Whether everyone is here, or nobody new has come for `start_wait` seconds."""
@@ -221,7 +324,8 @@ class Coordinator:
         present = int(snapshot.members.sum())
         if present > self._gathered[0]:
             self._gathered = (present, self._now)
-        if present == len(snapshot.members) and not self.lost_target:
+        unread = self.sortie.rota.unread(self._now)
+        if present >= self.roster.on_duty.sum() and not (self.lost_target or unread):
             return True
         if self._now - self._gathered[1] < self.mission.scenario.safety.start_wait:
             return False
@@ -250,19 +354,21 @@ class Coordinator:
 
     def _begin_cycle(self, snapshot: Snapshot) -> None:
         scenario, orders = self.mission.scenario, self.orders
-        before = np.ones_like(snapshot.members) if self._members is None else self._members
-        for index in np.flatnonzero(before != snapshot.members).tolist():
+        on_duty = self.roster.on_duty
+        before = on_duty if self._members is None else self._members
+        for index in np.flatnonzero((before != snapshot.members) & on_duty).tolist():
             name, absence = self.mission.robots[index].name, self.roster.absence(index, self._now)
             if absence:
                 self.tell("warning", f"left out: {absence}", name)
-            else:
+            elif self._open:
                 self.tell("info", "taken in", name)
         if self._new_target and not orders.retargeted:
             hold = scenario.stages[orders.stage].hold
             self._stage_ends = math.inf if hold == "settled" else self._now + hold
-        if self._new_target or (before != snapshot.members).any():
+        if self._new_target or not self._open or (before != snapshot.members).any():
             self._change(epoch=orders.epoch + 1)
             self.settling, self._warned_crowded = Settling(scenario.control.tolerance), False
         self._change(cycle=orders.cycle + 1)
         self._members, self._new_target, self._planning = snapshot.members, False, True
+        self._open = True
         self._cycle_ends = self._now + scenario.control.cycle_seconds

@@ -155,6 +155,10 @@ class Room:
         tree = cKDTree(squashed(points, own.downwash))
         return bool(len(tree.query_pairs(own.spacing))) or self.is_taken(points, 0.0)
 
+    def holds(self, points: Floats) -> bool:
+        """Whether the robots can be sent to these (M, d) points as they are."""
+        return bool((self.inside(points) == points).all()) and not self.is_taken(points)
+
     def is_taken(self, points: Floats, slack: float = _SLACK) -> bool:
         """Whether one of the others stands in the way of a point."""
         own = self._placement

@@ -6,13 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from otswarm.arrays import Floats
+from otswarm.arrays import Floats, Ints
 from otswarm.scenario import Mission
-from otswarm.swarm.base.choreography import Choreographer, Fleet
+from otswarm.swarm.base.choreography import Choreographer, Fleet, in_space
 from otswarm.swarm.base.covering import Covering
-from otswarm.swarm.base.formation import Formation, Solver, look_ahead
+from otswarm.swarm.base.drift import LEAD, Drift
+from otswarm.swarm.base.formation import Coupled, Formation, Solver, look_ahead
 from otswarm.swarm.base.placement import Room
 from otswarm.swarm.cycle import Snapshot
+from otswarm.swarm.paths import Paths
+from otswarm.targets import Target
 
 _REAL_GAIN = 0.94  # of the plan's cost; 3% of W₂
 _BETTER_DEAL = 0.9  # of the squared ways left
@@ -21,6 +24,9 @@ _PLANNING_BUDGETS = 10  # solve budgets that a plan may take
 
 
 class PlannedEpoch:
+    """A formation that was `foreseen` for these robots is kept, if its places are free. An
+    `earlier` epoch of the same robots hands on its solver, and how its target was moving."""
+
     def __init__(
         self,
         mission: Mission,
@@ -28,18 +34,27 @@ class PlannedEpoch:
         choreographer: Choreographer,
         time_budget: float | None,
         foreseen: Formation | None = None,
+        earlier: "PlannedEpoch | None" = None,
     ) -> None:
-        """A formation that was `foreseen` for these robots is kept, if its places are free."""
-        self._foreseen = foreseen
         self.covering = covering
         self.formation: Formation | None = None
-        self._mission, self._choreographer = mission, choreographer
+        self.follows = False  # its target came soon after the last, and may be that one, moved
+        self._mission, self._choreographer, self._foreseen = mission, choreographer, foreseen
         self._patience = math.inf if time_budget is None else _PLANNING_BUDGETS * time_budget
-        self._solver: Solver = covering.solver()
-        self._rows = np.arange(len(covering.members))  # each robot's row of the formation
-        self._arrives = 0.0
+        self._solver: Solver = covering.solver(earlier._solver if earlier else None)
+        slowest = min(robot.max_speed for robot in mission.robots)
+        self._drift: Drift = earlier._drift if earlier else Drift(slowest)
+        self._guess: Floats | None = None
+        if earlier and earlier.formation:
+            shift = _mean(covering.target) - _mean(earlier.covering.target)
+            self._guess = earlier.formation.unspaced + shift
+        self._rows: Ints = np.arange(len(covering.members))  # each robot's row of the formation
+        self._goals: Floats = np.zeros(0)
         self._distances: Floats = np.zeros(0)
-        self._goals_w2 = 0.0
+        self._idle: Floats = np.zeros(0)  # where the others stood when the formation was found
+        self._arrives = 0.0
+        self._leading = False
+        self._goals_w2: float | None = None
 
     def step(
         self, now: float, snapshot: Snapshot, restarts: bool, interrupted: bool
@@ -47,39 +62,34 @@ class PlannedEpoch:
         """The fields of the cycle that begins `now`. `interrupted` says that the robots were
         held up on purpose, and need new paths."""
         covering, dimensions = self.covering, self._mission.dimensions
-        placement, idle = covering.placement, ~snapshot.members
+        others, radii = self._choreographer.limits.obstacles(snapshot)
+        placement, others = covering.placement, others[:, :dimensions]
         positions = snapshot.positions[covering.members, :dimensions]
-        room = Room(
-            placement, positions, snapshot.positions[idle, :dimensions], snapshot.radii[idle]
-        )
+        room = Room(placement, positions, others, radii)
         began = time.perf_counter()
         measured = self._solver.assign(positions)
         solve_seconds = time.perf_counter() - began
-        formation, remaining = self.formation, None
-        if formation is not None:
-            remaining = placement.distances(positions, formation.places[self._rows])
-        replanned = formation is None or self._is_outdone(formation, room, measured, now)
-        if formation is None or replanned:
-            formation = self.formation = self._plan(room, positions, restarts and not formation)
-            self._rows = self._deal(positions, formation.places)
-        elif remaining is not None:
-            replanned = self._deal_again(now, positions, formation, remaining) or interrupted
-        goals, paths = formation.places[self._rows], None
-        self._distances = placement.distances(positions, goals)
+        formation, remaining, velocities, replanned = self.formation, None, None, True
+        if formation is None:
+            self.follows = self._drift.follows(now, len(positions))
+            formation = self._plan(room, positions, others, restarts and not self.follows)
+            velocities = self._drift.update(now, formation.unspaced)
+        else:
+            remaining = placement.distances(positions, self._goals)
+            if self._is_outdone(formation, room, others, measured, now):
+                formation = self._plan(room, positions, others, False)
+            elif not self._deal_again(now, positions, formation, remaining):
+                replanned = interrupted or self._leading
+        paths = None
         if replanned:
-            assert snapshot.velocities is not None
-            members = covering.members
-            fleet = Fleet(
-                members, _in_space(positions), snapshot.velocities[members], snapshot.yaws[members]
-            )
-            paths = self._choreographer.paths(fleet, _in_space(goals), placement)
-            self._arrives = now + (float(paths.times[-1]) if paths else 0.0)
+            paths = self._set_off(now, snapshot, room, formation, velocities)
+        self._distances = placement.distances(positions, self._goals)
         by_row = np.empty_like(positions)
         by_row[self._rows] = positions
         psi = covering.cost_at(formation.coupled, by_row)
         return {
             "barycentres": formation.coupled.goals[self._rows],
-            "goals": goals,
+            "goals": self._goals,
             "distances": self._distances,
             "blocks": formation.coupled.blocks[self._rows],
             "psi": psi,
@@ -90,41 +100,74 @@ class PlannedEpoch:
             "replanned": replanned,
             "arrival": max(self._arrives - now, 0.0),
             "remaining": remaining,
-            "goals_w2": self._goals_w2,
+            "goals_w2": None if self._leading else self._measure_goals(formation),
             "walking_w2": math.sqrt(measured.psi) if covering.walking else None,
             "paths": paths,
+            "following": self._leading,
         }
 
-    def _plan(self, room: Room, positions: Floats, restarts: bool) -> Formation:
-        covering, foreseen, self._foreseen = self.covering, self._foreseen, None
-        if foreseen and (
-            room.is_taken(foreseen.places)
-            or (room.inside(foreseen.places) != foreseen.places).any()
-        ):
+    def _plan(self, room: Room, positions: Floats, others: Floats, restarts: bool) -> Formation:
+        covering, foreseen, guess = self.covering, self._foreseen, self._guess
+        self._foreseen = self._guess = None
+        if foreseen and not room.holds(foreseen.places):
             foreseen = None
-        formation = foreseen or look_ahead(
+        self.formation = foreseen or look_ahead(
             self._solver,
             room,
-            positions,
+            guess if guess is not None and self.follows else positions,
             covering.cost_at,
             (covering.target, self._mission.scenario.seed) if restarts else None,
             time.monotonic() + self._patience,
         )
-        straight = covering.straight_solver() if covering.walking else self._solver
-        self._goals_w2 = math.sqrt(straight.assign(formation.places).psi)
-        return formation
+        self._rows = self._deal(positions, self.formation.places)
+        self._idle, self._goals_w2 = others, None
+        return self.formation
 
-    def _is_outdone(self, formation: Formation, room: Room, measured: Any, now: float) -> bool:
-        """Whether an idle robot now stands on a place, or the fleet has come upon better ones."""
-        if room.is_taken(formation.places):
+    def _set_off(
+        self,
+        now: float,
+        snapshot: Snapshot,
+        room: Room,
+        formation: Formation,
+        velocities: Floats | None,
+    ) -> Paths | None:
+        """Sets the goals. Where the formation moves at (M, d) `velocities`, they lie ahead."""
+        placement, places = self.covering.placement, formation.places[self._rows]
+        fleet = Fleet.of(snapshot, self.covering.members)
+        self._leading, self._goals = velocities is not None, places
+        if velocities is None:
+            paths = self._choreographer.paths(fleet, in_space(places), placement)
+        else:
+            lead = LEAD * self._drift.interval
+            ahead = room.inside(places + lead * velocities[self._rows])
+            paths = self._choreographer.following(
+                fleet, in_space(places), in_space(ahead - places) / lead, lead, placement
+            )
+            self._goals = ahead if paths is None else paths.points[:, -1, : places.shape[1]]
+        self._arrives = now + (float(paths.times[-1]) if paths else 0.0)
+        return paths
+
+    def _measure_goals(self, formation: Formation) -> float:
+        if self._goals_w2 is None:
+            straight = self.covering.straight_solver() if self.covering.walking else self._solver
+            self._goals_w2 = math.sqrt(straight.assign(formation.places).psi)
+        return self._goals_w2
+
+    def _is_outdone(
+        self, formation: Formation, room: Room, others: Floats, measured: Coupled, now: float
+    ) -> bool:
+        """Whether an idle robot has come to stand on a place, or the fleet on better ones."""
+        radius = self.covering.placement.radius
+        stirred = others.shape != self._idle.shape or (np.abs(others - self._idle) > radius).any()
+        if stirred and room.is_taken(formation.places):
             return True
-        if now < self._arrives or measured.variance > _REAL_GAIN * formation.cost:
+        if now < self._arrives or measured.variance >= _REAL_GAIN * formation.cost:
             return False
         places = room.confine(measured.goals)
         gains = self.covering.cost_at(measured, places) < _REAL_GAIN * formation.cost
         return gains and not room.is_crowded(places)
 
-    def _deal(self, positions: Floats, places: Floats) -> Any:
+    def _deal(self, positions: Floats, places: Floats) -> Ints:
         return self.covering.placement.deal(positions, places, squashing=True)
 
     def _deal_again(
@@ -145,5 +188,5 @@ class PlannedEpoch:
         return True
 
 
-def _in_space(points: Floats) -> Floats:
-    return np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
+def _mean(target: Target) -> Floats:
+    return target.weights @ target.points

@@ -4,15 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from otswarm.arrays import Ints
+from otswarm.arrays import Floats, Ints, Vector, as_vector
 from otswarm.scenario import Mission
-from otswarm.swarm.base.choreography import Choreographer
+from otswarm.swarm.base.choreography import Choreographer, Fleet
 from otswarm.swarm.base.covering import Covering
 from otswarm.swarm.base.fit import misfit
 from otswarm.swarm.base.forecast import MOST_FORECAST, Forecast, forecast
+from otswarm.swarm.base.homing import Leg
+from otswarm.swarm.base.placement import Placement
 from otswarm.swarm.base.planned import PlannedEpoch
 from otswarm.swarm.base.reactive import ReactiveEpoch
 from otswarm.swarm.cycle import Cycle, Snapshot
+from otswarm.swarm.paths import Paths, TimedPath
 from otswarm.targets import Target
 
 
@@ -24,6 +27,24 @@ class Request(NamedTuple):
     target: Target
     stage: int | None  # None for a target that came from a topic
     interrupted: bool = False  # the fleet has been stopped since the last cycle
+    closes: bool = False  # no cycle follows for now, so it is for `closing`
+    leg: Leg | None = None  # it is no cycle, but a move home, for `move`
+    charges: Floats | None = None  # (fleet,)
+
+
+class Move(NamedTuple):
+    """Goals, and perhaps paths, for some robots."""
+
+    members: Ints  # (M,) indices into the fleet
+    goals: Floats  # (M, d) m
+    paths: Paths | None
+
+    def places(self) -> dict[int, Vector]:
+        return dict(zip(self.members.tolist(), map(as_vector, self.goals), strict=True))
+
+    def timed_paths(self, plan: int) -> dict[int, TimedPath]:
+        paths, members = self.paths, enumerate(self.members.tolist())
+        return {index: paths.of(row, plan) for row, index in members} if paths else {}
 
 
 class Planner:
@@ -33,6 +54,7 @@ class Planner:
         self._time_budget = time_budget
         self._choreographer = Choreographer(mission)
         self._foreseen: dict[int | None, Forecast] = {}
+        self._last: Cycle | None = None
         self._number: int | None = None
         self._epoch: PlannedEpoch | ReactiveEpoch | None = None
 
@@ -56,12 +78,13 @@ class Planner:
             fields = self._epoch.step(request.time, snapshot, new_target, request.interrupted)
         else:
             fields = self._epoch.step(snapshot)
-        if new_target and request.stage not in self._foreseen:
+        follows = isinstance(self._epoch, PlannedEpoch) and self._epoch.follows
+        if new_target and not follows and request.stage not in self._foreseen:
             covering, formation = self._epoch.covering, getattr(self._epoch, "formation", None)
             tight = formation and misfit(formation, covering.target, covering.placement)
             fields["warnings"] = tuple(filter(None, (covering.warning, tight)))
         everyone = snapshot.positions[:, : self._mission.dimensions]
-        return Cycle(
+        self._last = Cycle(
             request.cycle,
             request.epoch,
             request.time,
@@ -69,8 +92,18 @@ class Planner:
             members,
             target=request.target,
             stage=request.stage,
+            charges=request.charges,
             **fields,
         )
+        return self._last
+
+    def move(self, request: Request) -> Move:
+        assert request.leg
+        (members, goals), paths = request.leg, None
+        if self._mission.scenario.assignment.looks_ahead:
+            placement = Placement(self._mission, request.target, self._downwash)
+            paths = self._choreographer.paths(Fleet.of(request.snapshot, members), goals, placement)
+        return Move(members, goals, paths)
 
     def _begin_epoch(self, request: Request, members: Ints) -> PlannedEpoch | ReactiveEpoch:
         mission, budget = self._mission, self._time_budget
@@ -79,13 +112,21 @@ class Planner:
             found = self._foreseen.get(request.stage)
             same = found and np.array_equal(found.covering.members, members)
             foreseen = found.formation if found and same else None
-            return PlannedEpoch(mission, covering, self._choreographer, budget, foreseen)
+            earlier = self._epoch if isinstance(self._epoch, PlannedEpoch) else None
+            if earlier and not np.array_equal(earlier.covering.members, members):
+                earlier = None
+            return PlannedEpoch(mission, covering, self._choreographer, budget, foreseen, earlier)
         return ReactiveEpoch(mission, covering)
 
     def closing(self, request: Request) -> Cycle:
         """Where the last cycle left the fleet."""
         snapshot, dimensions = request.snapshot, self._mission.dimensions
-        positions = np.where(snapshot.members[:, None], snapshot.positions[:, :dimensions], np.nan)
+        fit = snapshot.members if snapshot.fit is None else snapshot.fit
+        positions = np.where(fit[:, None], snapshot.positions[:, :dimensions], np.nan)
+        remaining, last = None, self._last
+        if self._epoch and last:
+            places = snapshot.positions[last.members, :dimensions]
+            remaining = self._epoch.covering.placement.distances(places, last.goals)
         nobody, nowhere = np.zeros(0, int), np.zeros((0, dimensions))
         return Cycle(
             request.cycle,
@@ -99,4 +140,6 @@ class Planner:
             nobody,
             request.target,
             request.stage,
+            remaining=remaining,
+            charges=request.charges,
         )

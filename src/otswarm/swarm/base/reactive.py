@@ -24,8 +24,8 @@ class ReactiveEpoch:
 
     def step(self, snapshot: Snapshot) -> dict[str, Any]:
         """The fields of the next cycle."""
-        everyone, idle = snapshot.positions[:, : self._dimensions], ~snapshot.members
-        positions, placement, last = everyone[~idle], self.covering.placement, self._last
+        everyone, idle = snapshot.positions[:, : self._dimensions], snapshot.idle
+        positions, placement, last = everyone[snapshot.members], self.covering.placement, self._last
         began = time.perf_counter()
         # Robots that swap goals also swap rows, so that a row stays with its block.
         by_row = np.empty_like(positions)

@@ -5,12 +5,13 @@ from itertools import compress, repeat
 
 import numpy as np
 
-from otswarm.arrays import ZERO
+from otswarm.arrays import ZERO, Bools, Floats
 from otswarm.scenario import Mission
+from otswarm.scenario.heights import AIRBORNE_ABOVE
 from otswarm.swarm.base.allowances import Allowances
 from otswarm.swarm.base.neighbours import NeighbourFinder, NeighbourList, NeighbourLists
 from otswarm.swarm.cycle import Snapshot
-from otswarm.swarm.orders import Status
+from otswarm.swarm.orders import NO_ASSIGNER, Status
 from otswarm.swarm.pose import MEMBER_PATIENCE, Observation, PoseTracker, pose_timeout
 from otswarm.swarm.surroundings import Surroundings, body_of
 
@@ -27,6 +28,9 @@ class Roster:
         self._controller_timeout = max(_CONTROLLER_TIMEOUT, 3 * mission.scenario.control.period)
         self._radii = mission.radii
         self._dimensions = mission.dimensions
+        self._flies = np.array([robot.flies for robot in self.robots])
+        self.on_duty = np.ones(len(self.robots), bool)
+        self.passing = ~self.on_duty
         self.plan = (0, 0.0)  # the name of the timed paths that are in force, and when they began
         timed = all(robot.max_speed < math.inf for robot in self.robots)
         planned = timed and mission.scenario.assignment.looks_ahead
@@ -79,11 +83,21 @@ class Roster:
             rows += pose.position
             rows += (pose.yaw, *pose.motion, age, seen, not seen, member)
         table = np.array(rows, float).reshape(len(self.robots), -1)
-        seen_now, lost, members = table[:, 8:].T > 0
+        seen_now, lost, fit = table[:, 8:].T > 0
         radii = self._radii + lost * self._blind_run
         velocities = table[:, 4:7] * (1, 1, self._dimensions == 3)
         return Snapshot(
-            table[:, :3], table[:, 3], radii, table[:, 7], seen_now, members, velocities, lost
+            table[:, :3],
+            table[:, 3],
+            radii,
+            table[:, 7],
+            seen_now,
+            fit & self.on_duty,
+            velocities,
+            lost,
+            fit,
+            self.passing,
+            self._blind(table[:, 2], lost, fit, statuses),
         )
 
     def surroundings(self, snapshot: Snapshot, now: float) -> dict[int, Surroundings]:
@@ -103,6 +117,15 @@ class Roster:
             )
             found = list(map(Surroundings._make, zip(*columns, strict=False)))
         return dict(compress(enumerate(found), self._fresh_statuses(now)))
+
+    def _blind(
+        self, heights: Floats, lost: Bools, fit: Bools, statuses: list[Status | None]
+    ) -> Bools:
+        blind = self._flies & (heights > AIRBORNE_ABOVE) & (lost | ~fit)
+        for index in np.flatnonzero(blind & ~lost):
+            status = statuses[index]
+            blind[index] = status is None or NO_ASSIGNER in status.message
+        return blind
 
     def _fresh_statuses(self, now: float) -> list[Status | None]:
         if now - min(self._reported) <= self._controller_timeout:

@@ -12,7 +12,7 @@ from otswarm.scenario.heights import lowest_height
 from otswarm.swarm.onboard.flight import Flight, Phase
 from otswarm.swarm.onboard.guidance import Guidance
 from otswarm.swarm.onboard.laws import HOLD, Aim, Command, law_for
-from otswarm.swarm.orders import ERROR, OK, WARN, Orders, Status
+from otswarm.swarm.orders import ERROR, NO_ASSIGNER, OK, WARN, Orders, Status
 from otswarm.swarm.paths import TimedPath
 from otswarm.swarm.pose import (
     MEMBER_PATIENCE,
@@ -26,9 +26,12 @@ from otswarm.swarm.surroundings import Surroundings, body_of
 
 _STOP_AFTER_TIMEOUTS = 2.5  # neighbour data this many pose timeouts old stops the robot
 _UNDER_WAY = (Phase.FLYING, Phase.TAKEOFF)
+_OVER_THE_PAD = 1.0  # m
+_HOMING_GAIN = 0.8  # a second
+_PAD_WAIT = 20.0  # s that it waits for its start to come free
+_CUT_OFF_FOR = 2.0  # s
 _FOLLOWING = "following its goal"
 _STOPPED = "stopped by swarm/stop"
-_NO_ASSIGNER = "holding: no neighbour data from the assigner"
 
 
 class Pilot:
@@ -55,6 +58,7 @@ class Pilot:
         self._surroundings = Surroundings([])
         self._heard = -math.inf
         self._transit = self._age = 0.0
+        self._pad_until: float | None = None
         self._halted_at: Vector | None = None
         self._bad_goal = False
         self._navigates, self._wheeled = robot.navigates, robot.wheeled
@@ -98,6 +102,8 @@ class Pilot:
         self.orders = orders.after(self.orders)
         self._own_orders = self.orders.for_robot(self.robot.name)
         self._stopped = self.orders.stopped
+        if not self._own_orders.land:
+            self._pad_until = None
         if orders.finished:
             self._guidance.goal = None
 
@@ -234,6 +240,9 @@ class Pilot:
         if not self._is_cut_off(now):
             spaces, speed = self._limits(now, position)
             below = Aim((x, y, z - 1.0), 1, min(speed, flight.climb_speed))
+            if pad := self._pad(now, position):
+                sinking = (_HOMING_GAIN * (pad[0] - x), _HOMING_GAIN * (pad[1] - y), down[2])
+                return self._law.command(pose, below._replace(velocity=sinking), spaces, self._last)
             aim = self._guidance.round_obstacles(position, below, spaces)
             aim = aim._replace(velocity=aim.velocity or (0.0, 0.0, -aim.max_speed))
             return self._law.command(pose, aim, spaces, self._last)
@@ -253,6 +262,16 @@ class Pilot:
         aim = Aim(position, 1, flight.climb_speed, (0.0, 0.0, down[2] / 5) if crowded else down)
         return self._law.command(pose, aim, spaces, self._last)
 
+    def _pad(self, now: float, position: Vector) -> Vector | None:
+        """The start, while a drone that has come home is to come down on it, and not beside it."""
+        start, flight = self.robot.start, self.flight
+        resting = flight and self.orders and self.robot.name in self.orders.resting
+        if not (flight and resting and math.dist(position[:2], start[:2]) < _OVER_THE_PAD):
+            return None
+        if self._pad_until is None:
+            self._pad_until = now + (position[2] - flight.ground) / flight.climb_speed + _PAD_WAIT
+        return start if now < self._pad_until else None
+
     def _misplacement(self, pose: Pose | None) -> str | None:
         if pose is None or self._workspace.is_free(pose.position):
             return None
@@ -268,7 +287,7 @@ class Pilot:
         if not self._surroundings.seen:
             return "holding: the assigner does not have this robot's pose"
         if self.orders is None or now - self._heard >= _STOP_AFTER_TIMEOUTS * self._timeout:
-            return _NO_ASSIGNER
+            return NO_ASSIGNER
         return "its goal holds NaN or infinity" if self._bad_goal else None
 
     def _describe(self, now: float, fault: str | None, waiting: str | None) -> Status:
@@ -298,5 +317,7 @@ class Pilot:
         available = flying and not unfit and self.tracker.fault(now, MEMBER_PATIENCE) is None
         if flight is None:
             return Status(level, message, available)
+        # It will soon land, so the others are to make room below it.
+        available &= not 0 < self._heard < now - _CUT_OFF_FOR
         launchable = not (fault or waiting or flight.phase is Phase.RELEASED)
         return Status(level, message, available, flight.airborne, launchable)

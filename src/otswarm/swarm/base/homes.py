@@ -1,0 +1,51 @@
+"""Where each robot goes when it is sent home, and how long that takes."""
+
+import numpy as np
+
+from otswarm.arrays import Bools, Floats
+from otswarm.safety.walking import walking_on
+from otswarm.scenario import Mission
+from otswarm.scenario.heights import goal_heights, ground_height
+
+_CLEARING = 1.1  # times the safe height above a drone that has landed
+_NEAR = 0.05  # m, at the least
+_OVERHEAD = 0.15  # m from above its home at which a drone begins to descend
+
+
+class Homes:
+    """`places` (M, 3) are the starts, in the map frame. A drone's is above its start, high enough
+    to pass over those that have landed."""
+
+    def __init__(self, mission: Mission) -> None:
+        robots, scenario = mission.robots, mission.scenario
+        self.flies = np.array([robot.flies for robot in robots])
+        self.spacing = 2 * float(mission.radii.max()) + scenario.safety.margin
+        self.places = np.array([robot.start for robot in robots], float)
+        self._speeds = np.array([robot.max_speed for robot in robots])
+        self._descents = np.zeros(len(robots))
+        flight = scenario.flight
+        above = max(flight.takeoff_height, _CLEARING * scenario.safety.downwash * self.spacing)
+        for index in np.flatnonzero(self.flies):
+            robot = robots[index]
+            height = np.clip(ground_height(robot) + above, *goal_heights(mission, robot))
+            self.places[index, 2] = height
+            self._descents[index] = (height - ground_height(robot)) / flight.climb_speed
+        tolerance = max(3 * scenario.control.tolerance, _NEAR)
+        self.near = np.array([max(1.2 * (r.goal_tolerance or 0), tolerance) for r in robots])
+        self.near[self.flies] = np.maximum(self.near[self.flies], _OVERHEAD)
+        roadmap = mission.roadmap(float(mission.radii.max()))
+        self._walking = walking_on(roadmap, len(robots)) if roadmap else None
+
+    def distances(self, positions: Floats, places: Floats | None = None) -> Floats:
+        """(M,) m along routes, from (M, 3) positions to the homes or to other places."""
+        places = self.places if places is None else places
+        if self._walking:
+            return self._walking.trips(positions, places)
+        return np.linalg.norm(places - positions, axis=1)
+
+    def seconds(self, positions: Floats) -> Floats:
+        """(M,) s at top speed, with the descent. The way out takes as long."""
+        return self.distances(positions) / self._speeds + self._descents
+
+    def reached(self, positions: Floats, noise: float) -> Bools:
+        return np.linalg.norm(self.places - positions, axis=1) <= self.near + 3 * noise

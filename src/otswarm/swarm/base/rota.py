@@ -1,0 +1,254 @@
+"""Decides which robots work, which go home to charge, and which spares take over from them."""
+
+import math
+from collections.abc import Callable
+from enum import IntEnum
+from typing import Literal
+
+import numpy as np
+
+from otswarm.arrays import Bools, Floats, Vector, as_vector
+from otswarm.scenario import Mission
+from otswarm.scenario.schema import BatterySettings
+from otswarm.scenario.shifts import first_shift
+from otswarm.swarm.base.gauge import Gauge
+from otswarm.swarm.base.homes import Homes
+from otswarm.swarm.cycle import Snapshot
+
+Tell = Callable[[Literal["info", "warning", "error"], str, str], None]
+
+_DETOURS = 1.5  # times the quickest way home
+_SETTLING = 10.0  # s to turn, to queue and to park, beside that
+_UNUSED_CHARGE = 0.3  # above the reserve, with which a robot that has not worked yet may begin
+_HANDOVER_WITHIN = 3.5  # safe distances
+_MISSED_AFTER = 30.0  # s that a robot on duty is unfit, before a spare replaces it
+
+
+class Duty(IntEnum):
+    ON = 0
+    HOMEWARD = 1
+    HOME = 2
+    RELIEVING = 3  # on its way to a robot that it will take over from
+
+
+class Rota:
+    """Call `review` about once a second. The caller takes `errands` and `launches` away."""
+
+    def __init__(self, mission: Mission, homes: Homes, tell: Tell) -> None:
+        robots, scenario = mission.robots, mission.scenario
+        self.duties = np.full(len(robots), Duty.HOME)
+        self.duties[first_shift(mission)] = Duty.ON
+        self.errands: dict[int, Vector] = {}  # goals for robots that are off duty
+        self.launches: list[int] = []  # drones that are to take off now
+        self.recalled = False  # the whole fleet is wanted at home
+        self._settings = settings = scenario.battery or BatterySettings()
+        self.gauges = {
+            index: Gauge(settings.endurance)
+            for index, robot in enumerate(robots)
+            if scenario.battery or robot.battery_topic
+        }
+        self._mission, self._homes, self._tell = mission, homes, tell
+        self._wanted = len(robots) - settings.spares
+        self._worked = np.zeros(len(robots), bool)
+        self._cleared = ~homes.flies  # may leave home without a further call
+        self._relaunches = False
+        self._reliefs: dict[int, tuple[int, float]] = {}  # by spare: for whom, and by when
+        self._fit_at = np.full(len(robots), math.inf)
+        self._said: dict[int, str] = {}
+        self._began: float | None = None
+
+    def read(self, index: int, charge: float, now: float) -> None:
+        self.gauges[index].read(charge, now, self.duties[index] != Duty.HOME)
+
+    def charges(self, now: float) -> Floats | None:
+        """(M,), with -1 for a robot without a good reading. None without batteries."""
+        if not self.gauges:
+            return None
+        charges = np.full(len(self.duties), -1.0)
+        for index, gauge in self.gauges.items():
+            charges[index] = -1.0 if gauge.trouble(now) else gauge.charge(now)
+        return charges
+
+    def unread(self, now: float) -> list[int]:
+        return [index for index, gauge in self.gauges.items() if gauge.charge(now) is None]
+
+    def hindrance(self, index: int, now: float) -> str | None:
+        """Why the robot's battery keeps it at home, if it does."""
+        gauge, settings = self.gauges.get(index), self._settings
+        if gauge is None or gauge.trouble(now):
+            return gauge.trouble(now) if gauge else None
+        needed, charge = settings.charged, gauge.charge(now) or 0.0
+        if not self._worked[index] or self.duties[index] == Duty.ON or self.recalled:
+            needed = min(needed, settings.reserve + _UNUSED_CHARGE)
+        return (
+            f"its battery is at {charge:.0%}, below {needed:.0%}"
+            if charge < needed - 0.005
+            else None
+        )
+
+    def expects_a_return(self, now: float) -> bool:
+        """Whether a robot that is charging may leave home again without a call."""
+        return any(
+            (self._relaunches or self._cleared[index]) and not gauge.trouble(now)
+            for index, gauge in self.gauges.items()
+        )
+
+    def clear_for_takeoff(self, now: float) -> None:
+        """An operator's call lets each drone that is ready now leave the ground once."""
+        self._relaunches = self._mission.scenario.flight.relaunch
+        for index in np.flatnonzero(self._homes.flies).tolist():
+            self._cleared[index] = self.duties[index] != Duty.ON and not self.hindrance(index, now)
+
+    def ground(self) -> None:
+        """No drone takes off until the next call."""
+        self._cleared, self._relaunches = ~self._homes.flies, False
+
+    def recall(self) -> None:
+        self.recalled, self._reliefs, self.errands = True, {}, {}
+        self.duties[self.duties != Duty.HOME] = Duty.HOMEWARD
+        self.ground()
+
+    def send_out(self, now: float) -> None:
+        """Ends a recall. Whoever has the charge for it may work again."""
+        for index in range(len(self.duties)):
+            fresh = not self.hindrance(index, now)
+            self._worked[index] &= not fresh
+            working = np.count_nonzero(self.duties == Duty.ON)
+            if fresh and self.duties[index] == Duty.HOMEWARD and working < self._wanted:
+                self.duties[index] = Duty.ON
+        self.recalled = False
+
+    def take_over(self, away: Bools, resting: Bools) -> None:
+        """From an earlier assigner's orders."""
+        self.duties = np.where(resting, Duty.HOME, np.where(away, Duty.HOMEWARD, Duty.ON))
+        self._worked[:] = True
+        self._relaunches = self._mission.scenario.flight.relaunch
+        for index in np.flatnonzero(self.duties == Duty.HOMEWARD).tolist():
+            self.errands[index] = as_vector(self._homes.places[index])
+
+    def review(
+        self, now: float, snapshot: Snapshot, able: Bools, arrived: Bools, turning: bool
+    ) -> None:
+        """`able` (M,) robots could leave home, and `arrived` ones are there. `turning` says that
+        a cycle begins now, which is the moment for a handover."""
+        self._began = now if self._began is None else self._began
+        duties = self.duties
+        for index in np.flatnonzero(arrived & (duties == Duty.HOMEWARD)).tolist():
+            duties[index] = Duty.HOME
+            if not self.recalled:
+                self._say(index, "is home")
+        if self.recalled:
+            return
+        self._fit_at = np.where(snapshot.members, now, self._fit_at)
+        ways = self._homes.seconds(snapshot.positions) if self.gauges else np.zeros(len(duties))
+        stays = self._stays(now, ways)
+        self._hand_over(now, snapshot, turning)
+        working = (duties == Duty.ON) | (duties == Duty.RELIEVING)
+        for index in np.flatnonzero(working & (stays <= 0)).tolist():
+            self._send_home(index, now)
+        staff = np.flatnonzero((duties == Duty.ON) & (now - self._fit_at < _MISSED_AFTER)).tolist()
+        for index in sorted(staff, key=stays.__getitem__)[: max(len(staff) - self._wanted, 0)]:
+            self._send_home(index, now)
+        ready = self._ready(now, able, stays)
+        for _ in range(min(self._wanted - len(staff) - self._orphans(), len(ready))):
+            self._send_out(ready.pop(), Duty.ON, now)
+        if ready and self._settings.spares:
+            self._relieve(now, snapshot, ready, stays, ways)
+
+    def _stays(self, now: float, ways: Floats) -> Floats:
+        """(M,) s until each robot must leave for home."""
+        scenario, stays = self._mission.scenario, np.full(len(ways), math.inf)
+        patient = now - (self._began or 0.0) < scenario.safety.start_wait
+        for index, gauge in self.gauges.items():
+            charge, trouble = gauge.charge(now), gauge.trouble(now)
+            if charge is None and patient:
+                continue
+            if trouble and self._said.get(index) != trouble:
+                self._tell("warning", trouble, self._mission.robots[index].name)
+                self._said[index] = trouble
+            elif not trouble and "reading" in self._said.get(index, ""):
+                self._say(index, "its battery reading is back")
+                del self._said[index]
+            lasts = ((charge or 0.0) - self._settings.reserve) / gauge.drain
+            stays[index] = lasts - _DETOURS * ways[index] - _SETTLING
+        return stays
+
+    def _ready(self, now: float, able: Bools, stays: Floats) -> list[int]:
+        """Those at home that may leave, with the fullest last."""
+        ready = []
+        for index in np.flatnonzero(able & (self.duties == Duty.HOME)).tolist():
+            if self.hindrance(index, now):
+                continue
+            if self._cleared[index] or self._relaunches:
+                ready.append(index)
+            elif self._worked[index] and self._said.get(index) != "waits":
+                self._say(index, "is charged, and waits for `otswarm takeoff`")
+                self._said[index] = "waits"
+        return sorted(ready, key=stays.__getitem__)
+
+    def _relieve(
+        self, now: float, snapshot: Snapshot, ready: list[int], stays: Floats, ways: Floats
+    ) -> None:
+        """Spares can only come one every so often, so a fleet that set out together is relieved
+        early, one robot after another."""
+        relieved = [robot for robot, _ in self._reliefs.values()]
+        working = np.setdiff1d(np.flatnonzero(snapshot.members & np.isfinite(stays)), relieved)
+        if not len(working):
+            return
+        working = working[np.argsort(stays[working], kind="stable")]
+        trip = float(ways[working].mean()) + _SETTLING
+        every = (self._settings.swap_time + 2 * trip) / self._settings.spares
+        lead = trip + self._mission.scenario.control.cycle_seconds
+        while ready and len(working):
+            # Spares that stand ready need no turn, but must not all be sent at once either.
+            if (stays[working] - every * np.arange(len(working))).min() > lead:
+                return
+            tired, spare = int(working[0]), ready[-1]
+            if stays[spare] - 2 * trip < stays[tired] + every / 2:
+                return
+            self._reliefs[spare], working = (tired, now + 2 * lead), working[1:]
+            self._send_out(ready.pop(), Duty.RELIEVING, now)
+            self.errands[spare] = self._beside(snapshot.positions[tired], spare)
+
+    def _hand_over(self, now: float, snapshot: Snapshot, turning: bool) -> None:
+        assert snapshot.fit is not None
+        for spare, (tired, deadline) in list(self._reliefs.items()):
+            gap = math.dist(snapshot.positions[spare], snapshot.positions[tired])
+            near = gap < _HANDOVER_WITHIN * self._homes.spacing and snapshot.fit[spare]
+            if not (turning and (near or now > deadline)):
+                continue
+            del self._reliefs[spare]
+            if self.duties[spare] == Duty.RELIEVING:
+                self.duties[spare], self._fit_at[spare] = Duty.ON, now
+                if self.duties[tired] == Duty.ON and snapshot.fit[spare]:
+                    self._send_home(tired, now)
+
+    def _orphans(self) -> int:
+        """Spares on their way to a robot that could not wait for them."""
+        return sum(self.duties[tired] != Duty.ON for tired, _ in self._reliefs.values())
+
+    def _beside(self, position: Floats, spare: int) -> Vector:
+        way = (self._homes.places[spare] - position) * (1, 1, 0)
+        place = position + 2.2 * self._homes.spacing * way / max(np.linalg.norm(way), 1e-9)
+        free = self._mission.workspace.clearance(place[None])[0] > self._homes.spacing
+        return as_vector(place if free else position)
+
+    def _send_home(self, index: int, now: float) -> None:
+        self.duties[index], self._worked[index] = Duty.HOMEWARD, True
+        self.errands[index] = as_vector(self._homes.places[index])
+        charge = self.gauges[index].charge(now) if index in self.gauges else None
+        self._say(
+            index, "goes home" + ("" if charge is None else f", at {charge:.0%} of its charge")
+        )
+
+    def _send_out(self, index: int, duty: Duty, now: float) -> None:
+        self.duties[index], self._fit_at[index] = duty, now
+        self._said.pop(index, None)
+        if self._homes.flies[index]:
+            self._cleared[index] = False
+            self.launches.append(index)
+        if self.gauges:
+            self._say(index, "sets out")
+
+    def _say(self, index: int, message: str) -> None:
+        self._tell("info", message, self._mission.robots[index].name)
