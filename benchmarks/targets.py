@@ -68,7 +68,8 @@ def write_raster(path: Path, side: int) -> None:
 
 
 def write_track(path: Path, count: int) -> None:
-    places = (np.random.default_rng(0).normal(0, 1e-5, (count, 2)).cumsum(0) + (8, 47)).round(7)
+    steps = np.random.default_rng(0).normal(0, 1e-5, (count, 2))
+    places = np.add(steps.cumsum(axis=0), (8, 47)).round(7)
     fixes = "".join(f'<trkpt lat="{lat}" lon="{lon}"/>' for lon, lat in places.tolist())
     path.write_text(f"<gpx><trk><trkseg>{fixes}</trkseg></trk></gpx>")
 
