@@ -47,6 +47,12 @@ def test_a_fleet_file_gives_names_and_starts_and_the_picture_goes_over_them(tmp_
     assert np.ptp(mission.targets[0].points, axis=0).max() <= 2
 
 
+def test_a_fleet_file_whose_starts_were_never_filled_in_is_named(tmp_path, square):
+    (tmp_path / "cf.yaml").write_text(FLEET.replace("5.0, 2.0", "4, 1"))
+    with pytest.raises(InputError, match=r"cf\.yaml: robots: .* same initial_position"):
+        init(square, "crazyflie", fleet=tmp_path / "cf.yaml")
+
+
 def test_a_picture_grows_to_hold_a_large_fleet(square):
     mission = init(square, "px4", 500)
     points = mission.targets[0].points

@@ -95,17 +95,19 @@ def test_a_world_file_places_a_plain_tiff(tmp_path):
     np.testing.assert_allclose(shares(path, crs=3857), [0.25, 0.75, 0], atol=0.01)
 
 
-def test_without_the_extra_plain_floats_are_read_and_a_geotiff_is_named(tmp_path, monkeypatch):
+def test_without_the_extra_plain_values_are_read_and_a_geotiff_is_named(tmp_path, monkeypatch):
     placed = write(tmp_path / "placed.tif", thirds((1, 2, 3), "u1"))
     monkeypatch.setitem(sys.modules, "rasterio", None)
     with pytest.raises(MissingDependencyError, match="extra 'geo'"):
         shares(placed)
     for values, keys in (
-        ((1e-6, 3e-6, 0), {"demand": "light"}),
-        ((20, 60, 0), {}),
-        ((0.75, 0.25, 1), {}),
+        (thirds((1e-6, 3e-6, 0), "f4"), {"demand": "light"}),
+        (thirds((20, 60, 0), "f4"), {}),
+        (thirds((0.75, 0.25, 1), "f4"), {}),
+        (thirds((55535, 35535, 65535), "i4"), {}),
+        (thirds((1e5, 3e5, 0), "i4"), {}),
     ):
-        Image.fromarray(thirds(values, "f4")[0]).save(tmp_path / "a.tif")
+        Image.fromarray(values[0]).save(tmp_path / "a.tif")
         target = load_target(TargetSpec(file=tmp_path / "a.tif", size=3, samples=300, **keys))
         found = np.bincount(target.points[:, 1].astype(int), target.weights)
         np.testing.assert_allclose(found, [0, 0.75, 0.25], atol=0.01)

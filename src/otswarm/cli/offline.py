@@ -92,7 +92,7 @@ def simulate(scenario: ScenarioName, out: Out = None) -> None:
                     progress_line(record, mission.scenario.cycles), flush=True
                 ),
                 on_event=lambda event: typer.echo(event, err=True),
-            ).run(until=interrupted)
+            ).run(until=interrupted, to_touchdown=True)
         if interrupted():
             print("Interrupted.", flush=True)
         print(finish_run(writer))

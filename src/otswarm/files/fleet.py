@@ -20,7 +20,6 @@ class _Lenient(Section):
 class _Drone(_Lenient):
     enabled: bool = True
     initial_position: Position
-    initial_yaw: float = 0.0
     type: str | None = None
 
 
@@ -44,12 +43,12 @@ def read_fleet(path: Path) -> tuple[list[dict[str, Any]], list[str]]:
     data = read_yaml(path)
     expect_yaml(path, data, FLEET)
     fleet, left_out = parse(_FleetFile, data, path), []
-    drones = {f"cf{each.id}": (each.initialPosition, 0.0) for each in fleet.crazyflies}
+    drones = {f"cf{each.id}": each.initialPosition for each in fleet.crazyflies}
     for name, drone in fleet.robots.items():
         # Crazyswarm2 also lists things that motion capture only tracks.
         link = fleet.robot_types.get(drone.type or "", _Type()).connection
         if drone.enabled and link == "crazyflie":
-            drones[name] = drone.initial_position, drone.initial_yaw
+            drones[name] = drone.initial_position
         else:
             left_out.append(name)
     if not drones:
@@ -57,9 +56,13 @@ def read_fleet(path: Path) -> tuple[list[dict[str, Any]], list[str]]:
             f"{path}: robots: no drone is enabled. List each with enabled: true and its "
             "initial_position."
         )
+    if len(set(drones.values())) < len(drones):
+        raise InputError(
+            f"{path}: robots: several drones have the same initial_position. Give each the place "
+            "where it stands."
+        )
     starts = [
-        {"name": name, **dict(zip("xyz", place, strict=True)), **({"yaw": yaw} if yaw else {})}
-        for name, (place, yaw) in drones.items()
+        {"name": name, **dict(zip("xyz", place, strict=True))} for name, place in drones.items()
     ]
     notes = [f"{path.name}: left out {', '.join(left_out)}: not enabled, or not a Crazyflie"]
     return starts, notes if left_out else []

@@ -19,7 +19,7 @@ def draft_from_layer(layer: Layer, request: Request) -> Draft:
         raise InputError(f"{layer.path}: the target is empty. Add a point, a line or a polygon.")
     if empty := len(layer.names) - len({part.feature for part in layer.parts}):
         notes.append(f"ignored {empty} features without geometry")
-    if shapes and len(shapes) < len(layer.parts):
+    if shapes and len(shapes) < len(layer.parts) and request.frame is None:
         notes.append(f"left out the fence; keep to it with geofence: {{file: {layer.path.name}}}")
     layer.parts = _widest_kinds(shapes, notes) or layer.parts
     weights = _weights(layer, request) if shapes else None

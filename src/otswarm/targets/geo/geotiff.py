@@ -44,7 +44,7 @@ def _demand(raster: Raster, request: Request) -> np.ndarray:
         values[~known] = np.nan
     low, high = float(np.nanmin(values)), float(np.nanmax(values))
     within_one = low >= 0 and high <= 1
-    pictured = raster.is_picture or (raster.transform is None and within_one)
+    pictured = raster.is_picture or (raster.transform is None and bool(within_one or raster.top))
     demand = request.demand(
         "a raster", *(("dark", "light") if pictured else ("light", "dark")), "opaque"
     )

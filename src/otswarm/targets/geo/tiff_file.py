@@ -45,7 +45,7 @@ def read_raster(request: Request) -> Raster | None:
     if world is not None or not _GEO_TAGS.isdisjoint(tags):
         return _read_with_rasterio(request, world)
     if tags.get(_SAMPLE_FORMAT, 1) > 1 or tags.get(_BITS, 1) > 16 or request.spec.band:
-        return _read_with_pillow(request) or _read_with_rasterio(request, None)
+        return _read_unplaced(request)
     return None
 
 
@@ -76,8 +76,8 @@ def _check_size(path: Path, width: int, height: int) -> None:
         )
 
 
-def _read_with_pillow(request: Request) -> Raster | None:
-    """Single-precision floats, which need no extra. None for any other type."""
+def _read_unplaced(request: Request) -> Raster | None:
+    """What Pillow can decode needs no extra. Integers that fit 16 bits are a picture."""
     from PIL import Image, ImageOps
 
     try:
@@ -85,15 +85,19 @@ def _read_with_pillow(request: Request) -> Raster | None:
             warnings.simplefilter("ignore")
             with Image.open(request.path, formats=["TIFF"]) as image:
                 _check_size(request.path, *image.size)
-                if image.mode != "F" or request.spec.band not in (None, 1):
-                    return None
+                if image.mode[0] not in "FI" or request.spec.band not in (None, 1):
+                    raise TypeError
                 frames = getattr(image, "n_frames", 1)
                 ImageOps.exif_transpose(image, in_place=True)
                 values = np.array(image)
     except InputError:
         raise
     except Exception:  # GDAL knows more kinds, and says what is wrong with the rest.
-        return None
+        return _read_with_rasterio(request, None)
+    if values.dtype.kind != "f":
+        if values.min() >= 0 and values.max() <= 65535 and not request.spec.band:
+            return None
+        values = values.astype(np.float32)
     values[np.abs(values) >= _LARGEST_FLOAT32] = np.nan
     return Raster(values, notes=[f"used the first of {frames} frames"] if frames > 1 else [])
 
