@@ -79,6 +79,7 @@ def test_a_small_fence_in_a_large_target_still_gets_its_samples(tmp_path):
         ([polygon(FIELD), polygon(rectangle(20, 0, 40, 20), name="No-fly zone")], 400),
         ([polygon(FIELD), polygon(rectangle(20, 0, 40, 20), inclusion=False)], 400),
         ([("LineString", degrees(FIELD[:4]), {})], 600),
+        ([polygon(FIELD), ("LineString", degrees(POND), {"name": "keep out"})], 550),
     ],
 )
 def test_polygons_add_up_unless_they_are_nested_or_marked(tmp_path, shapes, open_area):

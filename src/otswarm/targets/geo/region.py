@@ -81,6 +81,8 @@ def _fence_parts(layer: Layer) -> list[Part]:
     if traced and not parts:
         parts = traced
         layer.notes.append("took the area that the line goes round as the fence")
+    elif marked := [line for line in traced if _says_keep_out(layer.properties[line.feature])]:
+        parts += marked
     if not parts:
         raise InputError(f"{layer.path}: there is no polygon to use as a fence. Draw one.")
     if others := len(layer.parts) - len(parts):
@@ -131,4 +133,8 @@ def _inside_and_zones(layer: Layer) -> tuple[Any, list[Any]]:
     if nested:
         layer.notes.append(f"took {len(nested)} polygons inside another as exclusion zones")
     kept = [shape for index, shape in enumerate(plain) if index not in nested]
+    if len(kept) > 1:
+        layer.notes.append(
+            f"robots may enter all of {len(kept)} polygons; name one no-fly to keep them out of it"
+        )
     return shapely.union_all(kept), zones + [plain[index] for index in sorted(nested)]
