@@ -8,19 +8,13 @@ import numpy as np
 import pytest
 
 from support.fleets import start_entry, stays, worst_miss, write_trip
-from support.lan import Lan, require_namespaces
-from support.scenarios import REPOSITORY
+from support.lan import ON_THE_LAN, Lan, require_namespaces
+from support.programs import node_process
 
 pytestmark = pytest.mark.ros
 
 STARTS = {"near": (0.0, 0.0, 0.0), "far": (0.0, 1.0, 0.0)}
 GOALS = [(1.0, 0.0), (1.0, 1.0)]
-# Multicast reaches only the test's own switch. Shared memory would go round it.
-ON_THE_LAN = {
-    "ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET",
-    "FASTDDS_BUILTIN_TRANSPORTS": "UDPv4",
-    "PYTHONPATH": f"{REPOSITORY / 'tests'}:{':'.join(sys.path)}",
-}
 
 
 def test_the_fleet_arrives_through_loss_and_a_robot_that_is_cut_off_stops(graph, tmp_path):
@@ -46,7 +40,7 @@ def test_the_fleet_arrives_through_loss_and_a_robot_that_is_cut_off_stops(graph,
     robots = []
     for computer, (name, pose) in enumerate(STARTS.items(), 1):
         robots.append(start(computer, "support.turtlebot_process", name, *pose))
-        start(computer, "otswarm", "robot", scenario, name)
+        onboard = start(computer, "otswarm", "robot", scenario, name)
     near, far = robots
 
     graph.wait_for(lambda: now(far)["speed"] > 0.1)
@@ -59,7 +53,16 @@ def test_the_fleet_arrives_through_loss_and_a_robot_that_is_cut_off_stops(graph,
     assert np.linalg.norm(since_cut[-1] - since_cut[0]) < 1.5 * 0.22
     assert worst_miss([now(near)["place"], now(far)["place"]], GOALS) > 0.2
 
+    # Its own watchdog needs no network to stop it when its controller hangs.
     lan.connect(2, True)
+    graph.wait_for(lambda: now(far)["speed"] > 0.05)
+    controller = node_process(onboard, "controllers_far")
+    controller.suspend()
+    try:
+        graph.wait_for(lambda: now(far)["still"], 2.5)
+    finally:
+        controller.resume()
+    graph.wait_for(lambda: "the watchdog acts for far" in graph.output(onboard))
     graph.wait_for(lambda: worst_miss([now(near)["place"], now(far)["place"]], GOALS) < 0.05)
     assert now(near)["broken"] == now(far)["broken"] == []
     assert min(map(lan.lost, range(3))) > 10

@@ -1,4 +1,4 @@
-"""The Docker files are linted and checked against the rest. No image is built."""
+"""The Docker files are linted and checked against the rest. No image is built here."""
 
 import os
 import re
@@ -9,6 +9,8 @@ import sysconfig
 import pytest
 import yaml
 
+from otswarm.ros.processes.graph import find_program
+from support.programs import install_program
 from support.scenarios import REPOSITORY
 
 DOCKERFILE = (REPOSITORY / "docker" / "Dockerfile").read_text()
@@ -19,7 +21,7 @@ SERVICES = yaml.safe_load((REPOSITORY / "docker" / "compose.yaml").read_text())[
     "command",
     [
         "hadolint docker/Dockerfile",
-        "shellcheck docker/entrypoint.sh",
+        "shellcheck docker/entrypoint.sh docker/selftest.sh",
         "check-jsonschema --builtin-schema vendor.compose-spec docker/compose.yaml",
     ],
 )
@@ -30,6 +32,26 @@ def test_the_linters_pass(command):
         assert not os.environ.get("CI"), "CI needs the lint extra"
         pytest.skip(f"{name} is not installed; it comes with the lint extra")
     subprocess.run([linter, *arguments], cwd=REPOSITORY, check=True)
+
+
+def test_the_base_is_upgraded_before_ros_packages_are_added_and_the_extra_geo_is_installed():
+    assert DOCKERFILE.index("apt-get upgrade") < DOCKERFILE.index("ros-jazzy-ros-gz")
+    extra = re.search(r'"geo": \[(.*?)\]', (REPOSITORY / "setup.py").read_text(), re.S)[1]
+    names = re.findall(r'"([\w-]+)', extra)
+    assert names
+    assert set(names) <= set(DOCKERFILE.split())
+
+
+@pytest.mark.ros
+@pytest.mark.external
+def test_the_self_test_passes_on_a_sound_install_and_fails_on_a_broken_one(graph):
+    if not (shutil.which("ros2") and shutil.which("gz") and find_program("parameter_bridge")):
+        pytest.skip("it needs ros2 launch, Gazebo and its bridge")
+    script = REPOSITORY / "docker" / "selftest.sh"
+    sound = graph.spawn("bash", script)
+    assert graph.finish(sound, 400) == 0, graph.output(sound)
+    install_program(graph, "ros_gz_bridge", "parameter_bridge", "sys.exit('undefined symbol')")
+    assert graph.finish(graph.spawn("bash", script), 400) != 0
 
 
 def test_the_build_context_holds_what_the_build_reads():

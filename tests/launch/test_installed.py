@@ -25,6 +25,7 @@ def test_the_package_is_found_in_the_workspace():
     assert config_folder().is_relative_to(WORKSPACE)
     assert str(PREFIX) in os.environ["AMENT_PREFIX_PATH"].split(os.pathsep)
     assert (Path(otswarm.__file__).parent / "report" / "template.html").is_file()
+    assert (Path(otswarm.__file__).parent / "ros" / "processes" / "loopback.xml").is_file()
 
 
 def test_what_ros_looks_for_is_installed():
@@ -52,8 +53,9 @@ def test_the_command_is_on_the_path_and_finds_a_shipped_scenario(tmp_path):
 def test_the_planner_answers_a_launch_file(tmp_path):
     request = json.dumps({"scenario": "ground", "name": "robot_3", "use_sim_time": False})
     subprocess.run([PREFIX / "lib" / "otswarm" / "otswarm_plan", request, tmp_path], check=True)
-    (process,) = json.loads((tmp_path / "plan.json").read_text())["processes"]
-    assert process["parameters"]["robots"] == "robot_3"
+    processes = json.loads((tmp_path / "plan.json").read_text())["processes"]
+    guarded = {process["role"]: process["parameters"]["robots"] for process in processes}
+    assert guarded == {"controller": "robot_3", "watchdog": "robot_3"}
 
 
 def test_a_node_starts_rclpy_and_refuses_a_missing_scenario():

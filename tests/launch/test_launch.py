@@ -18,9 +18,11 @@ from std_msgs.msg import Float64
 
 from otswarm.ros.messages import topics
 from otswarm.scenario import load_mission
+from support.fleets import start_entry, write_trip
 from support.gazebo import Truth, use_gazebo
 from support.gazebo_runs import exact_w2
 from support.programs import descendants, install_program, is_alive, node_process
+from support.robots import base
 from support.scenarios import REPOSITORY, blob, simulate, starts, write_scenario
 
 pytestmark = [
@@ -171,6 +173,31 @@ def test_a_robot_launched_on_its_own_stops_on_ctrl_c(graph, launch):
     graph.spin(0.5)
     assert commands[-1] == Twist()
     ctrl_c(graph, swarm)
+
+
+@pytest.mark.parametrize("onboard", [False, True])
+def test_a_hung_controller_is_braked_and_restarted(graph, launch, onboard):
+    robot = base(graph.node, "turtlebot3_burger", "tb", (0.0, 0.0, 0.0))
+    fleet = {"platform": "turtlebot3_burger", "start": [start_entry("tb", (0.0, 0.0, 0.0))]}
+    scenario = write_trip(graph.folder, [(60.0, 0.0)], fleet)
+    run = launch(scenario=scenario, sim="none", controllers=not onboard)
+    if onboard:
+        run = launch("otswarm", "robot.launch.py", scenario=scenario, name="tb")
+    graph.wait_for(lambda: robot.speed > 0.1, 240)
+    hung = node_process(run, "controllers_tb" if onboard else "controllers_0")
+    hung.suspend()
+    graph.wait_for(lambda: robot.still, 2.5)
+    graph.wait_for(lambda: robot.speed > 0.1)
+    assert not is_alive(hung)
+    ctrl_c(graph, run)
+
+
+def test_a_simulation_is_not_launched_beside_a_real_robot(graph, launch):
+    robot = base(graph.node, "twist", "robot_1", (0.0, 0.0, 0.0))
+    run = launch(scenario=write_scenario(graph.folder, **FAR))
+    assert graph.finish(run) == 1
+    assert "already publishes /robot_1/odom" in graph.output(run)
+    assert robot.commands == 0
 
 
 def test_real_drones_are_given_time_to_land_on_ctrl_c(graph, launch):

@@ -10,12 +10,13 @@ from xml.etree import ElementTree
 import pytest
 
 import otswarm
-from otswarm.cli.prepare import plan_swarm
+from otswarm.cli.prepare import plan_swarm, simulation_environment
 from otswarm.errors import InputError, MissingDependencyError
 from otswarm.platforms import known_platforms
-from otswarm.ros.processes.graph import onboard_process, processes_for
+from otswarm.ros.packages import require_platform_package
+from otswarm.ros.processes.graph import onboard_process, onboard_processes, processes_for
 from otswarm.ros.processes.process import Referee, child_environment, confined
-from otswarm.scenario import load_mission
+from otswarm.scenario import Robot, load_mission
 from support.scenarios import REPOSITORY, blob, write_scenario
 
 SOURCE = Path(otswarm.__file__).parent
@@ -72,6 +73,44 @@ def test_every_robot_has_one_controller_within_the_participant_limit(tmp_path, c
 def test_what_follows_when_a_process_ends(everything, role, status, action, run_status):
     verdict = Referee(list(everything.values())).judge(everything[role], status)
     assert (verdict.action, verdict.status) == (action, run_status)
+
+
+def test_real_robots_have_a_watchdog_wherever_their_controllers_run():
+    mission = load_mission("ground")
+    for controllers in (True, False):
+        roles = [each.role for each in processes_for(mission, "none", Path(), "", controllers)]
+        assert ("watchdog" in roles) == controllers
+    controller, watchdog = onboard_processes(mission, "robot_3")
+    assert (watchdog.role, watchdog.parameters["robots"]) == ("watchdog", "robot_3")
+    referee = Referee([controller, watchdog])
+    assert [referee.judge(each, 0).action for each in (watchdog, controller)] == ["restart", "end"]
+
+
+def test_only_the_bridge_is_kept_to_warnings(everything):
+    quiet = {role: each.ros_arguments for role, each in everything.items() if each.ros_arguments}
+    assert quiet == {"bridge": ["--log-level", "warn"]}
+
+
+@pytest.mark.parametrize("rmw", ["rmw_zenoh_cpp", "rmw_cyclonedds_cpp", "rmw_fastrtps_cpp"])
+def test_a_simulation_that_cannot_be_sealed_says_so(monkeypatch, capsys, rmw):
+    monkeypatch.setenv("RMW_IMPLEMENTATION", rmw)
+    monkeypatch.setenv("ROS_LOCALHOST_ONLY", "1")
+    environment, unsealed = simulation_environment(), "fastrtps" not in rmw
+    assert (f"{rmw} cannot be kept from other computers" in capsys.readouterr().err) == unsealed
+    assert (environment["ROS_AUTOMATIC_DISCOVERY_RANGE"] == "LOCALHOST") == unsealed
+    assert "ROS_LOCALHOST_ONLY" not in environment
+
+
+@pytest.mark.parametrize(("distribution", "by_apt"), [("jazzy", True), ("kilted", False)])
+def test_the_hint_for_crazyswarm_names_only_a_package_that_exists(
+    monkeypatch, distribution, by_apt
+):
+    monkeypatch.setenv("ROS_DISTRO", distribution)
+    monkeypatch.setitem(sys.modules, "crazyflie_interfaces.msg", None)
+    with pytest.raises(MissingDependencyError) as refusal:
+        require_platform_package(Robot("cf", "multirotor", platform="crazyflie"))
+    assert ("apt install" in str(refusal.value)) == by_apt
+    assert ("IMRCLab/crazyswarm2" in str(refusal.value)) != by_apt
 
 
 def test_a_process_that_keeps_crashing_ends_the_run(everything):

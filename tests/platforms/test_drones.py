@@ -6,10 +6,12 @@ import sys
 
 import numpy as np
 import pytest
+import yaml
 
 from support.airframes import ArduPilot, Crazyflie, Px4
 from support.drones import Crazyswarm, Mavros
 from support.fleets import stays, worst_miss, write_trip
+from support.programs import is_alive, node_process
 
 pytestmark = [pytest.mark.ros, pytest.mark.external]
 
@@ -62,9 +64,15 @@ def wait_until_down(graph, drones):
 
 
 def test_whole_flight(graph, fleet, tmp_path):
-    assert graph.finish(graph.otswarm("doctor", graph.scenario, "--timeout", 30)) == 0
+    cause = {Px4: "Normal link mode", ArduPilot: "stock ArduCopter"}.get(type(fleet[0]))
+    doctor = graph.otswarm("doctor", graph.scenario, "--timeout", 5 if cause else 30)
+    assert graph.finish(doctor) == bool(cause)
+    if cause:
+        assert graph.output(doctor).count(cause) == 2
+        assert "service call /robot_1/mavros/set_message_interval" in graph.output(doctor)
     run = graph.otswarm("run", graph.scenario, "--sim", "none", "--out", tmp_path / "run")
     statuses = wait_until_ready(graph)
+    graph.wait_for(lambda: "waiting for `otswarm takeoff`\n" in graph.output(run))
     assert stays(graph, lambda: not any(drone.calls or running(drone) for drone in fleet), 3)
     launch(graph, fleet)
 
@@ -82,9 +90,46 @@ def test_whole_flight(graph, fleet, tmp_path):
     once = {
         Px4: ["OFFBOARD", "arm", "AUTO.LAND"],
         ArduPilot: ["GUIDED", "arm", "takeoff", "LAND"],
-        Crazyflie: ["arm", "notify_setpoints_stop", "land", "disarm"],
+        Crazyflie: ["arm", *["land", "notify_setpoints_stop", "land"] * 2, "disarm"],
     }[type(fleet[0])]
     assert [drone.calls for drone in fleet] == [once * 2] * 2
+    assert "watchdog" not in graph.output(run)
+
+
+def test_a_hung_controller_drops_no_drone(graph, fleet, tmp_path):
+    patient = yaml.safe_load(graph.scenario.read_text()) | {"flight": {"land_after": 60}}
+    graph.scenario.write_text(yaml.safe_dump(patient))  # a busy machine restarts it slowly
+    run = graph.otswarm("run", graph.scenario, "--sim", "none", "--out", tmp_path / "run")
+    statuses = wait_until_ready(graph)
+    launch(graph, fleet)
+    first, second = fleet
+    if isinstance(first, Crazyflie):
+        node_process(run, "controllers_0").suspend()
+        graph.wait_for(lambda: all("land" in drone.calls for drone in fleet), 2)
+        wait_until_down(graph, fleet)
+        statuses.clear()
+        graph.wait_for(lambda: "robot_0" in statuses and "ground" in statuses["robot_0"].message)
+        assert stays(graph, lambda: not any(map(running, fleet)), 3)
+        return
+    first.mode, calls = first.manual, list(first.calls)
+    graph.wait_for(lambda: "safety pilot" in statuses["robot_0"].message)
+    hung = node_process(run, "controllers_0")
+    hung.suspend()
+    graph.spin(0.5)
+    heard = first.heard
+    assert stays(graph, lambda: first.heard == heard, 2), "a safety pilot's drone is sent nothing"
+    graph.wait_for(lambda: not is_alive(hung))
+    statuses.clear()
+    graph.wait_for(lambda: "robot_1" in statuses and "its goal" in statuses["robot_1"].message)
+    assert second.mode == second.ours
+    assert second.height > 0.8
+
+    # With nobody left to take it over, the watchdog lands it.
+    node_process(run, "controllers_0").suspend()
+    run.send_signal(signal.SIGINT)
+    assert graph.finish(run) == 0
+    wait_until_down(graph, [second])
+    assert first.calls == calls
 
 
 def test_a_lost_pose_and_a_dead_assigner_land_them_and_a_new_one_arms_nothing(graph, fleet):

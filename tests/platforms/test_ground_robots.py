@@ -60,6 +60,16 @@ def test_mixed_turtlebots_arrive_and_stop(graph, tmp_path):
     graph.wait_for(lambda: all(robot.still for robot in robots), 5)
 
 
+def test_a_turtlebot4_turns_round_for_a_goal_just_behind_it(graph, tmp_path):
+    robot = base(graph.node, "turtlebot4", "tb4", (0.0, 0.0, 0.0))
+    fleet = {"platform": "turtlebot4", "start": [start_entry("tb4", (0.0, 0.0, 0.0))]}
+    scenario = write_trip(tmp_path, [(-0.2, 0.0)], fleet)
+    graph.start("assigner", scenario=scenario)
+    graph.start("controller", scenario=scenario)
+    graph.wait_for(lambda: robot.refusals or abs(robot.place + 0.2) < 0.05)
+    assert (robot.refusals, robot.broken) == (0, [])
+
+
 def write_hall(folder):
     """50 m square in 5 cm cells, with rows of shelves."""
     cells = np.full((1000, 1000), 254, np.uint8)

@@ -170,10 +170,11 @@ def test_a_missing_paused_or_rewound_clock_is_named_and_survived(graph):
         graph, SLIDERS | {"count": 2}, target=blob(500, 0), control={"horizon": 10}
     )
     swarm.start("controller")
-    swarm.start("assigner")
+    assigner = swarm.start("assigner")
     graph.wait_for(
         lambda: swarm.says("robot_0", "is missing") and swarm.says("assigner", "missing")
     )
+    graph.wait_for(lambda: "waiting for the clock (/clock is missing" in graph.output(assigner))
     assert not swarm.moving()
     swarm.run_until(swarm.moving)
 

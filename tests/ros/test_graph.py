@@ -71,6 +71,7 @@ def test_separate_robot_processes_converge_and_cover_for_one_that_is_killed(grap
     run.send_signal(signal.SIGINT)
     assert graph.finish(run) == 0
     assert (graph.folder / "run" / "report.html").is_file()
+    assert "watchdog" not in graph.output(run)
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
@@ -81,7 +82,8 @@ def test_after_a_signal_the_last_command_is_zero_and_no_process_is_left(graph, n
     graph.wait_for(lambda: all(sent and sent[-1].linear.x > 0.1 for sent in commands))
     children = psutil.Process(run.pid).children()
     assert len(children) == 4
-    assert {child.environ()["ROS_AUTOMATIC_DISCOVERY_RANGE"] for child in children} == {"LOCALHOST"}
+    sockets = [each for child in children for each in child.net_connections()]
+    assert {each.laddr.ip for each in sockets} == {"127.0.0.1"}
     os.killpg(run.pid, number)
     assert graph.finish(run) == (-number if number == signal.SIGKILL else 0)
 

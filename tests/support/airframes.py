@@ -67,6 +67,15 @@ class MavlinkCopter(Airframe):
         self._setpoint = np.zeros(3)
         self._streaming_since = math.inf
         self._idle = 0.0
+        self.restart()
+
+    def restart(self):
+        """The rates of LOCAL_POSITION_NED and ATTITUDE, in Hz, are not stored."""
+        self.rates = dict(self.stock_rates)
+
+    def set_message_interval(self, message, rate):
+        self.require(message in self.rates and rate > 0, "a stream was asked for wrongly")
+        self.rates[message] = rate
 
     def setpoint(self, velocity, now):
         if now - self.heard > 0.5 and self.mode != self.ours:
@@ -99,6 +108,7 @@ class MavlinkCopter(Airframe):
 
 class Px4(MavlinkCopter):
     ours, landing, manual = "OFFBOARD", "AUTO.LAND", "POSCTL"
+    stock_rates = ((32, 1.0), (30, 15.0))  # the Normal link mode
 
     def set_mode(self, mode):
         flowing = self.now - self.heard < 0.5 and self.now - self._streaming_since >= 0.5
@@ -113,6 +123,7 @@ class Px4(MavlinkCopter):
 
 class ArduPilot(MavlinkCopter):
     ours, landing, manual = "GUIDED", "LAND", "LOITER"
+    stock_rates = ((32, 0.0), (30, 0.0))
     spin_up = 1.0
     _lift = None  # the height that it is climbing to, and from when
 
@@ -138,7 +149,11 @@ class ArduPilot(MavlinkCopter):
 
 
 class Crazyflie(Airframe):
-    """A brushless one needs arming. Any other is always armed, and any setpoint starts it."""
+    """A brushless one needs arming. Any other is always armed, and any setpoint starts it.
+
+    As in the firmware's commander, a streamed setpoint stops the planner and outranks it until
+    `notify_setpoints_stop`. A stopped planner that is not outranked idles the motors at once.
+    """
 
     lag = 0.15
 
@@ -146,18 +161,36 @@ class Crazyflie(Airframe):
         super().__init__(start, **{"origin": (0, 0, 0), **frames})
         self.brushless = brushless
         self.armed = not brushless
-        self.spinning = self.low_battery = self.tumbled = False
-        self._state = None
-        self._landing = None
+        self.low_battery = self.tumbled = self.crashed = False
+        self._state = None  # the streamed setpoint, while it outranks the planner
+        self._landing = None  # the planner's plan
+        self._locked = False
+        self._thrust_at = -math.inf
 
-    def full_state(self, position, velocity, heading, now):
+    @property
+    def can_fly(self):
+        return self.armed and not (self.tumbled or self.crashed or self._locked)
+
+    @property
+    def spinning(self):
+        return self.can_fly and (self._state is not None or self._landing is not None)
+
+    @property
+    def flags(self):
+        """supervisor.info. It counts as flying until two seconds after the last thrust."""
+        flying = self.can_fly and self.now - self._thrust_at < 2.0
+        bits = (0, self.armed, 0, self.can_fly, flying, self.tumbled, self._locked, self.crashed)
+        return sum(bool(bit) << place for place, bit in enumerate(bits))
+
+    def full_state(self, position, velocity, heading, now=None):
+        now = self.now if now is None else now
         self.require("arm" in self.calls and self.armed, "a setpoint came before arming")
         jump = np.linalg.norm(np.subtract(position, self.own_position))
         self.require(jump < 0.6, "a setpoint was far away")
         self.require(abs(math.remainder(heading - self.heading, math.tau)) < 0.1, "it was spun")
         self.require(self._state is None or now - self.heard <= 0.5, "the stream faltered")
         self._state, self.heard = (np.array(position), np.array(velocity)), now
-        self.spinning, self._landing = self.armed and not self.tumbled, None
+        self._landing = None
 
     def arm(self, value):
         self.calls.append("arm" if value else "disarm")
@@ -165,28 +198,29 @@ class Crazyflie(Airframe):
         self.armed = value or not self.brushless
 
     def notify_setpoints_stop(self):
+        """`remain_valid_millisecs` is ignored."""
         self.calls.append("notify_setpoints_stop")
         self._state = None
+        self.require(self.spinning or not self.height, "its motors idled in the air")
 
     def land(self, height, seconds):
         self.calls.append("land")
-        self.require(self.spinning, "land started its motors")
+        self.require(self.spinning or self.height, "land started its motors")
         self.require(seconds > 0, "it was given no time to land")
-        if self.require(self._state is None, "land was overridden by the stream"):
+        if self.can_fly and self._landing is None:
             self._landing = (height, self.now + seconds)
 
     def steer(self, seconds):
-        if self._landing:
-            height, ends = self._landing
-            if self.now >= ends + 0.3:
-                self.require(self.height < 0.1, "its landing ended in the air")
-                self.spinning, self._landing = False, None
-            return np.array([0, 0, (height - self.own_position[2]) / max(ends - self.now, 0.2)])
-        if self.spinning and not self.tumbled:
-            self.spinning = self.require(self.now - self.heard <= 2.0, "silence cut its motors")
+        if self._state is not None and self.can_fly:
+            self._locked = not self.require(self.now - self.heard <= 2.0, "silence cut its motors")
         if not self.spinning:
             return np.array([0, 0, -min(5 * self.height + 0.3, 5.0) * bool(self.height)])
-        if self._state is None:
-            return np.zeros(3)
-        position, velocity = self._state
-        return velocity + 3.0 * (position - self.own_position)
+        self._thrust_at = self.now
+        if self._state is not None:
+            position, velocity = self._state
+            return velocity + 3.0 * (position - self.own_position)
+        height, ends = self._landing
+        if self.now >= ends + 0.3:
+            self.require(self.height < 0.1, "its landing ended in the air")
+            self._landing = None
+        return np.array([0, 0, (height - self.own_position[2]) / max(ends - self.now, 0.2)])

@@ -41,7 +41,7 @@ class Bridge:
 class Mavros(Bridge):
     def __init__(self, node, name, airframe):
         from mavros_msgs.msg import State
-        from mavros_msgs.srv import CommandBool, CommandTOL, SetMode
+        from mavros_msgs.srv import CommandBool, CommandTOL, MessageInterval, SetMode
 
         super().__init__(node, prefix := f"/{name}/mavros", airframe, TICK)
         self._odometry = node.create_publisher(Odometry, f"{prefix}/local_position/odom", SENSOR)
@@ -52,10 +52,22 @@ class Mavros(Bridge):
         self.serve(CommandBool, "cmd/arming", lambda request: airframe.arm(request.value))
         self.serve(SetMode, "set_mode", lambda request: airframe.set_mode(request.custom_mode))
         self.serve(CommandTOL, "cmd/takeoff", lambda request: airframe.takeoff(request.altitude))
+        self.serve(
+            MessageInterval,
+            "set_message_interval",
+            lambda request: airframe.set_message_interval(request.message_id, request.message_rate),
+        )
+        self._posed = 0.0
 
     def publish_pose(self):
+        """One for each LOCAL_POSITION_NED. Without ATTITUDE, MAVROS has no heading for it."""
+        if (time.time() - self._posed + TICK / 2) * self.airframe.rates[32] < 1:
+            return
+        self._posed = time.time()
         message = Odometry(child_frame_id="base_link")
         self.fill(message.header, message.pose.pose, "map")
+        if not self.airframe.rates[30]:
+            set_pose(message.pose.pose, self.airframe.own_position, 0.0)
         linear = message.twist.twist.linear
         linear.x, linear.y, linear.z = map(float, self.airframe.body_velocity)
         self._odometry.publish(message)
@@ -82,14 +94,14 @@ class Crazyswarm(Bridge):
         node.create_subscription(FullState, f"/{name}/cmd_full_state", self._on_state, RELIABLE)
         self.serve(Arm, "arm", lambda request: airframe.arm(request.arm))
         self.serve(
-            NotifySetpointsStop,
-            "notify_setpoints_stop",
-            lambda request: airframe.notify_setpoints_stop(),
-        )
-        self.serve(
             Land,
             "land",
             lambda request: airframe.land(request.height, seconds_of(request.duration)),
+        )
+        self.serve(  # after `land`, as in Crazyswarm2: requests that wait are taken in this order
+            NotifySetpointsStop,
+            "notify_setpoints_stop",
+            lambda request: airframe.notify_setpoints_stop(),
         )
 
     def publish_pose(self):
@@ -99,13 +111,7 @@ class Crazyswarm(Bridge):
 
     def publish_state(self):
         airframe, status = self.airframe, self._status.msg_type()
-        can_fly = airframe.armed and not airframe.tumbled
-        status.supervisor_info = (
-            status.SUPERVISOR_INFO_IS_ARMED * airframe.armed
-            + status.SUPERVISOR_INFO_CAN_FLY * can_fly
-            + status.SUPERVISOR_INFO_IS_FLYING * airframe.spinning
-            + status.SUPERVISOR_INFO_IS_TUMBLED * airframe.tumbled
-        )
+        status.supervisor_info = airframe.flags
         status.pm_state = status.PM_STATE_LOW_POWER * airframe.low_battery
         self._status.publish(status)
 

@@ -3,9 +3,19 @@
 import re
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
+
+from support.scenarios import REPOSITORY
+
+# Multicast reaches only the test's own switch. Shared memory would go round it.
+ON_THE_LAN = {
+    "ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET",
+    "FASTDDS_BUILTIN_TRANSPORTS": "UDPv4",
+    "PYTHONPATH": f"{REPOSITORY / 'tests'}:{':'.join(sys.path)}",
+}
 
 
 class Computer:

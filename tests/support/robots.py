@@ -191,8 +191,30 @@ class Base(Wheels):
         )
 
 
+class Create3(Base):
+    """A TurtleBot 4's base, by iRobot's simulator. It has no cliff sensors behind, so it backs up
+    only over the last 0.15 m that it drove, and then obeys no part of a command to reverse."""
+
+    room = 0.0  # m behind it
+    refusals = 0
+
+    def steer(self, now):
+        super().steer(now)
+        if self.speed < 0 and self.room <= 0:
+            self.speed = self.turn = 0.0
+            self.refusals += 1
+        slower = max((abs(self.speed) + abs(self.turn) * 0.233 / 2) / 0.306, 1.0)  # for each wheel
+        self.speed, self.turn = self.speed / slower, self.turn / slower
+
+    def roll(self, distance):
+        super().roll(distance)
+        self.room = min(self.room + distance, 0.15)
+
+
 def base(node, platform, name, start, **options):
-    return Base(node, name, start, **BASES[platform] | options)
+    return (Create3 if platform == "turtlebot4" else Base)(
+        node, name, start, **BASES[platform] | options
+    )
 
 
 class Navigator(Wheels):

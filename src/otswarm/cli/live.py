@@ -4,6 +4,8 @@ import os
 import shutil
 import tempfile
 from collections.abc import Callable
+from contextlib import nullcontext
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -37,17 +39,24 @@ def run(
     use_sim_time: UseSimTime = False,
 ) -> None:
     """Run the live ROS 2 graph."""
-    from otswarm.cli.prepare import plan_swarm
+    from otswarm.cli.prepare import plan_safely, plan_swarm, simulation_environment
     from otswarm.report.recording import redraw_if_unfinished
-    from otswarm.ros.processes.process import confined
+    from otswarm.ros.processes.isolation import claim
     from otswarm.ros.processes.supervisor import Supervisor, require_ros
 
     require_ros()
-    environment = dict(os.environ) if lan or sim == "none" else confined(os.environ)
-    with tempfile.TemporaryDirectory(prefix="otswarm-") as scratch:
+    simulated = sim != "none"
+    sealed = simulated and not lan
+    environment = simulation_environment() if sealed else dict(os.environ)
+    options = (scenario, sim, out, namespace, controllers, gui, rviz, use_sim_time)
+    with (
+        claim(namespace) if sealed else nullcontext(),
+        tempfile.TemporaryDirectory(prefix="otswarm-") as scratch,
+    ):
         with tidy_before_dying(lambda: shutil.rmtree(scratch, ignore_errors=True)):
-            mission, folder, processes = plan_swarm(
-                Path(scratch), scenario, sim, out, namespace, controllers, gui, rviz, use_sim_time
+            plan = partial(plan_swarm, Path(scratch), *options)
+            mission, folder, processes = plan_safely(
+                plan, namespace, environment if simulated else None
             )
         print(f"Starting {len(mission.robots)} robots. Ctrl-C stops them.", flush=True)
         status = Supervisor(processes, namespace, environment).run()
@@ -62,14 +71,14 @@ def robot(
     namespace: Namespace = "",
     use_sim_time: UseSimTime = False,
 ) -> None:
-    """Run one robot's controller, on its own computer."""
-    from otswarm.ros.processes.graph import onboard_process
+    """Run one robot's controller and its watchdog, on the robot's own computer."""
+    from otswarm.ros.processes.graph import onboard_processes
     from otswarm.ros.processes.supervisor import Supervisor, require_ros
     from otswarm.scenario import load_mission
 
     require_ros()
-    process = onboard_process(load_mission(scenario), name, use_sim_time)
-    raise typer.Exit(Supervisor([process], namespace, os.environ).run())
+    processes = onboard_processes(load_mission(scenario), name, use_sim_time)
+    raise typer.Exit(Supervisor(processes, namespace, os.environ).run())
 
 
 COMMANDS: tuple[Callable[..., None], ...] = (run, robot)

@@ -34,7 +34,7 @@ def doctor(
 
 def stop(namespace: Namespace = "", timeout: Timeout = 10.0) -> None:
     """Send zero to every robot, until resume."""
-    _call("swarm/stop", namespace, timeout)
+    _call("swarm/stop", namespace, timeout, halts=True)
 
 
 def resume(namespace: Namespace = "", timeout: Timeout = 10.0) -> None:
@@ -49,7 +49,7 @@ def takeoff(namespace: Namespace = "", timeout: Timeout = 10.0) -> None:
 
 def land(namespace: Namespace = "", timeout: Timeout = 10.0) -> None:
     """Land the drones."""
-    _call("swarm/land", namespace, timeout)
+    _call("swarm/land", namespace, timeout, halts=True)
 
 
 def retarget(
@@ -68,22 +68,29 @@ def retarget(
     from otswarm.scenario.loose_target import read_loose_target
 
     require_ros()
-    from otswarm.ros.remote import send_target
+    from otswarm.ros.remote import send_target_from, visitor, who_answered
+    from otswarm.ros.routing import towards_swarm
 
     keys = {"size": size, "center": center, "height": height, "samples": samples}
     target = read_loose_target(file, {key: v for key, v in keys.items() if v is not None})
     for note in target.notes:
         typer.echo(f"warning: {note}", err=True)
-    print(send_target(target, namespace, timeout))
+    with towards_swarm(namespace), visitor(namespace) as node:
+        print(send_target_from(node, target, timeout))
+        print(who_answered(node), flush=True)
 
 
-def _call(service: str, namespace: str, timeout: float) -> None:
+def _call(service: str, namespace: str, timeout: float, halts: bool = False) -> None:
+    """An order that `halts` robots goes to every swarm in reach. Any other goes to just one."""
     from otswarm.ros.processes.supervisor import require_ros
 
     require_ros()
-    from otswarm.ros.remote import call
+    from otswarm.ros.remote import call_from, visitor, who_answered
+    from otswarm.ros.routing import towards_swarm
 
-    print(call(service, namespace, timeout))
+    with towards_swarm(namespace, service if halts else None), visitor(namespace) as node:
+        print(call_from(node, service, timeout, to_all=halts), flush=True)
+        print(who_answered(node), flush=True)
 
 
 COMMANDS: tuple[Callable[..., None], ...] = (doctor, stop, resume, takeoff, land, retarget)

@@ -3,15 +3,17 @@
 import json
 import os
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 from otswarm.errors import OtswarmError
 from otswarm.interrupts import die_on_ctrl_c
-from otswarm.ros.packages import require_packages
+from otswarm.ros.packages import middleware, require_packages
 from otswarm.ros.processes import graph
+from otswarm.ros.processes.isolation import is_deserted, sealed
 from otswarm.ros.processes.process import Process, absolute_namespace
 from otswarm.runs.folder import check_unused, fresh_directory
 from otswarm.scenario import Mission, load_mission
@@ -77,6 +79,33 @@ def plan_swarm(
     return Plan(mission, folder, processes)
 
 
+def simulation_environment() -> dict[str, str]:
+    used = middleware()
+    if not used.can_be_sealed:
+        warn(
+            [
+                f"a simulation on {used.rmw} cannot be kept from other computers, and could drive "
+                "real robots there. Give it a ROS_DOMAIN_ID or a namespace that no robot uses, or "
+                "set RMW_IMPLEMENTATION=rmw_fastrtps_cpp."
+            ]
+        )
+    return sealed(os.environ, used)
+
+
+def plan_safely(
+    plan: Callable[[], Plan], namespace: str, environment: Mapping[str, str] | None
+) -> Plan:
+    """Given a simulation's environment, refuses one that would reach a real robot from there."""
+    if environment is None or is_deserted(environment):
+        return plan()
+    from otswarm.ros.lookout import lookout
+
+    with lookout(namespace, environment) as check:
+        planned = plan()
+        check(planned.mission)
+    return planned
+
+
 def warn(notes: Iterable[str]) -> None:
     for note in notes:
         print(f"warning: {note}", file=sys.stderr)
@@ -89,11 +118,14 @@ def main() -> None:
     try:
         if "name" in request:
             mission = load_mission(request["scenario"])
-            processes = [graph.onboard_process(mission, request["name"], request["use_sim_time"])]
+            processes = graph.onboard_processes(mission, request["name"], request["use_sim_time"])
         else:
-            processes = plan_swarm(scratch, **request).processes
+            environment = None if request["sim"] == "none" else simulation_environment()
+            plan = partial(plan_swarm, scratch, **request)
+            processes = plan_safely(plan, request["namespace"], environment).processes
         graph.write_parameters(processes, scratch)
         answer: dict[str, object] = {"processes": list(map(asdict, processes))}
+        answer["middleware"] = middleware()
     except OtswarmError as error:
         answer = {"error": str(error)}
     (scratch / "plan.json").write_text(json.dumps(answer), encoding="utf-8")

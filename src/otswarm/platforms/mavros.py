@@ -16,6 +16,15 @@ _SETTINGS = {
     "odometry_frame": "start_position",
 }
 
+_ASK = (
+    "otswarm's controller asks for the rates itself when it starts. To check them now, run `ros2 "
+    "service call {beside}/set_message_interval mavros_msgs/srv/MessageInterval "
+    "'{{message_id: 32, message_rate: 20}}'`, and the same for 30. If no pose comes even so, the "
+    "autopilot has no position fix."
+)
+_PX4_SLOW = "in its Normal link mode, PX4 streams its position at only 1 Hz"
+_ARDUPILOT_SLOW = "a stock ArduCopter streams no position until the stream is requested"
+
 PLATFORMS = [
     Platform(
         name,
@@ -24,10 +33,11 @@ PLATFORMS = [
         commands=TWISTS,
         package="mavros_msgs",
         services=("set_mode", "cmd/arming", *more_services),
+        slow_pose=(slow, _ASK),
         least_rate=5.0,
     )
-    for name, driver, more_services in (
-        ("px4", "Px4Driver", ()),
-        ("ardupilot", "ArduPilotDriver", ("cmd/takeoff",)),
+    for name, driver, more_services, slow in (
+        ("px4", "Px4Driver", (), _PX4_SLOW),
+        ("ardupilot", "ArduPilotDriver", ("cmd/takeoff",), _ARDUPILOT_SLOW),
     )
 ]

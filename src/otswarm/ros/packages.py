@@ -1,12 +1,30 @@
-"""Checks for the message packages that only some robots need."""
+"""What is installed: the middleware, and the message packages that only some robots need."""
 
 import os
 from collections.abc import Iterable
 from importlib import import_module
+from importlib.metadata import PackageNotFoundError, version
 
 from otswarm.errors import MissingDependencyError
 from otswarm.platforms import known_platforms
+from otswarm.ros.processes.isolation import Middleware
 from otswarm.scenario import Robot
+
+_CRAZYSWARM_DISTRIBUTIONS = ("humble", "jazzy")
+_KILTED_RCLPY = 9
+
+
+def middleware() -> Middleware:
+    """What the nodes will run on."""
+    rmw = os.environ.get("RMW_IMPLEMENTATION")
+    if not rmw:
+        from rclpy.utilities import get_rmw_implementation_identifier
+
+        rmw = get_rmw_implementation_identifier()
+    try:
+        return Middleware(rmw, int(version("rclpy").partition(".")[0]) >= _KILTED_RCLPY)
+    except PackageNotFoundError:
+        return Middleware(rmw)
 
 
 def require_packages(robots: Iterable[Robot], controllers: bool = True) -> None:
@@ -31,8 +49,18 @@ def _require(module: str, package: str, reason: str) -> None:
     try:
         import_module(module)
     except ImportError as error:
-        apt = f"ros-{os.environ.get('ROS_DISTRO') or 'jazzy'}-{package.replace('_', '-')}"
         raise MissingDependencyError(
-            f"{reason}, which needs the ROS package {package} ({error}). Install it with "
-            f"`sudo apt install {apt}` and source ROS; pip's ROS wheels do not have it."
+            f"{reason}, which needs the ROS package {package} ({error}). {_remedy(package)}; "
+            "pip's ROS wheels do not have it."
         ) from error
+
+
+def _remedy(package: str) -> str:
+    distribution = os.environ.get("ROS_DISTRO") or "jazzy"
+    if package == "crazyflie_interfaces" and distribution not in _CRAZYSWARM_DISTRIBUTIONS:
+        return (
+            f"Crazyswarm2 has no packages for {distribution}: use Jazzy, or build "
+            "https://github.com/IMRCLab/crazyswarm2 in your workspace and source that"
+        )
+    apt = f"ros-{distribution}-{package.replace('_', '-')}"
+    return f"Install it with `sudo apt install {apt}` and source ROS"

@@ -4,7 +4,7 @@ import json
 import os
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import rclpy
 from rclpy.node import Node
@@ -16,10 +16,13 @@ from std_srvs.srv import Trigger
 from otswarm.errors import InputError
 from otswarm.interrupts import noting_interrupts
 from otswarm.ros.messages import topics
+from otswarm.ros.messages.identity import Identity, unpack_identity
 from otswarm.ros.messages.stamps import stamp_of
 from otswarm.ros.messages.targets import cloud_of
 from otswarm.ros.processes.graph import absolute_namespace
 from otswarm.targets import Target
+
+_INTRODUCTION = 2.0  # s to wait for it; an older assigner makes none
 
 
 class Visitor(Node):
@@ -28,6 +31,12 @@ class Visitor(Node):
     def __init__(self, namespace: str, interrupted: Callable[[], bool]) -> None:
         super().__init__(f"otswarm_{os.getpid()}", namespace=namespace)
         self._interrupted = interrupted
+        self.swarms: list[Identity] = []  # those that have introduced themselves
+        self.create_subscription(String, topics.IDENTITY, self._on_identity, topics.latched(10))
+
+    def _on_identity(self, message: String) -> None:
+        with suppress(ValueError):
+            self.swarms.append(unpack_identity(message))
 
     def leave_if_interrupted(self) -> None:
         if self._interrupted():
@@ -61,19 +70,32 @@ def wait_until(node: Visitor, condition: Callable[[], object], seconds: float) -
 def call(service: str, namespace: str, timeout: float) -> str:
     """The assigner's answer; InputError if it refuses or cannot be reached."""
     with visitor(namespace) as node:
-        client = node.create_client(Trigger, service)
-        if not wait_until(node, client.service_is_ready, timeout):
-            raise _unreachable(node, timeout)
-        answer = client.call_async(Trigger.Request())
-        if not wait_until(node, answer.done, timeout):
-            raise _unreachable(node, timeout)
-        if not answer.result().success:
-            raise InputError(answer.result().message)
-        return answer.result().message
+        return call_from(node, service, timeout, to_all=True)
 
 
 def send_target(target: Target, namespace: str, timeout: float) -> str:
     """The assigner's verdict; InputError if it refuses or cannot be reached."""
+    with visitor(namespace) as node:
+        return send_target_from(node, target, timeout)
+
+
+def call_from(node: Visitor, service: str, timeout: float, to_all: bool = False) -> str:
+    """A request reaches every swarm in the namespace, so it needs `to_all` if there are two."""
+    client = node.create_client(Trigger, service)
+    if not wait_until(node, client.service_is_ready, timeout):
+        raise _unreachable(node, timeout)
+    if not to_all and node.count_services(node.resolve_service_name(service)) > 1:
+        raise InputError(
+            f"several swarms run in namespace {node.get_namespace()}, so nothing was sent. End "
+            "all but one, or give each a --namespace."
+        )
+    answer = client.call_async(Trigger.Request())
+    if not wait_until(node, answer.done, timeout):
+        raise _unreachable(node, timeout)
+    return _accepted(node, answer.result().success, answer.result().message)
+
+
+def send_target_from(node: Visitor, target: Target, timeout: float) -> str:
     cloud, verdicts = cloud_of(target), {}
     stamp = cloud.header.stamp = stamp_of(time.time())
     key = (stamp.sec, stamp.nanosec)
@@ -82,17 +104,26 @@ def send_target(target: Target, namespace: str, timeout: float) -> str:
         verdict = json.loads(message.data)
         verdicts[tuple(verdict["stamp"])] = verdict
 
-    with visitor(namespace) as node:
-        node.create_subscription(String, topics.TARGET_VERDICT, on_verdict, topics.latched(10))
-        publisher = node.create_publisher(PointCloud2, topics.TARGET_POINTS, 1)
-        if not wait_until(node, publisher.get_subscription_count, timeout):
-            raise _unreachable(node, timeout)
-        publisher.publish(cloud)
-        if not wait_until(node, lambda: key in verdicts, timeout):
-            raise _unreachable(node, timeout)
-    if not verdicts[key]["accepted"]:
-        raise InputError(verdicts[key]["message"])
-    return verdicts[key]["message"]
+    node.create_subscription(String, topics.TARGET_VERDICT, on_verdict, topics.latched(10))
+    publisher = node.create_publisher(PointCloud2, topics.TARGET_POINTS, 1)
+    if not wait_until(node, publisher.get_subscription_count, timeout):
+        raise _unreachable(node, timeout)
+    publisher.publish(cloud)
+    if not wait_until(node, lambda: key in verdicts, timeout):
+        raise _unreachable(node, timeout)
+    return _accepted(node, verdicts[key]["accepted"], verdicts[key]["message"])
+
+
+def who_answered(node: Visitor) -> str:
+    wait_until(node, lambda: node.swarms, _INTRODUCTION)
+    unnamed = f"a swarm in namespace {node.get_namespace()} that does not say which it is"
+    return f"Answered by {' and '.join(map(str, node.swarms)) or unnamed}."
+
+
+def _accepted(node: Visitor, accepted: bool, message: str) -> str:
+    if not accepted:
+        raise InputError(f"{message}\n{who_answered(node)}")
+    return message
 
 
 def _unreachable(node: Node, timeout: float) -> InputError:

@@ -51,6 +51,15 @@ class Sighting:
     reports: list[Observation] = field(default_factory=list)
 
 
+class Visit(NamedTuple):
+    """What a check may use, besides the sighting of its robot."""
+
+    mission: Mission
+    seconds: float  # that the reports took to gather
+    topics: Mapping[str, list[str]]  # all that were seen, with their types
+    tracker: PoseTracker  # which has had the robot's last report
+
+
 def judge(
     mission: Mission, sightings: Sequence[Sighting], seconds: float, topics: Mapping[str, list[str]]
 ) -> dict[str, list[Finding]]:
@@ -58,14 +67,12 @@ def judge(
     found, places = {}, {}
     for seen in sightings:
         robot, tracker = seen.robot, PoseTracker(mission, seen.robot)
-        found[robot.name] = findings = list(_of_sources(seen, topics))
         if seen.reports:
-            findings += _of_timing(seen, seconds, pose_timeout(mission))
             tracker.observe(seen.reports[-1], 0.0)
-            findings += _of_place(mission, robot, tracker)
+        visit = Visit(mission, seconds, topics, tracker)
+        found[robot.name] = [finding for check in _CHECKS for finding in check(seen, visit)]
         if tracker.pose:
             places[robot] = tracker.pose.position
-        findings += _of_commands(seen, topics)
     for robot, place in places.items():
         others = [
             other.name
@@ -78,8 +85,8 @@ def judge(
     return found
 
 
-def _of_sources(seen: Sighting, topics: Mapping[str, list[str]]) -> Iterator[Finding]:
-    robot, explained = seen.robot, bool(seen.reports)
+def _of_sources(seen: Sighting, visit: Visit) -> Iterator[Finding]:
+    robot, topics, explained = seen.robot, visit.topics, bool(seen.reports)
     for (topic, kind), key in zip(
         seen.sources.items(), ("pose_topic", "odometry_topic"), strict=False
     ):
@@ -114,13 +121,27 @@ def _of_sources(seen: Sighting, topics: Mapping[str, list[str]]) -> Iterator[Fin
             "Give AMCL its initial pose, and check that the odometry flows.",
         )
     else:
-        yield Finding(
+        yield _with_usual_cause(
+            seen,
             f"{topic} has a publisher, but no pose arrives",
             "Check the robot's sensors and link, and any firewall between the two computers.",
         )
 
 
-def _of_timing(seen: Sighting, seconds: float, timeout: float) -> Iterator[Finding]:
+def _with_usual_cause(seen: Sighting, trouble: str, remedy: str) -> Finding:
+    """For a pose that is slow or absent, of which the robot's platform may know the cause."""
+    robot, platform = seen.robot, known_platforms()[seen.robot.platform]
+    if platform.slow_pose and "local_position" in robot.pose_topic:
+        cause, remedy = platform.slow_pose
+        beside = next(iter(seen.services)).rpartition("/")[0]
+        return Finding(f"{trouble}: {cause}", remedy.format(beside=beside))
+    return Finding(trouble, remedy)
+
+
+def _of_timing(seen: Sighting, visit: Visit) -> Iterator[Finding]:
+    if not seen.reports:
+        return
+    seconds, timeout = visit.seconds, pose_timeout(visit.mission)
     stamped = [report for report in seen.reports if report.stamp]
     distinct = len({report.stamp for report in stamped}) + len(seen.reports) - len(stamped)
     needed = 2 / timeout  # so that one lost message does not stop the robot
@@ -128,7 +149,8 @@ def _of_timing(seen: Sighting, seconds: float, timeout: float) -> Iterator[Findi
         yield Finding("its pose repeats one stamp", "Restart its driver or its clock.")
         return
     if (distinct + 1) / seconds < needed:
-        yield Finding(
+        yield _with_usual_cause(
+            seen,
             f"its pose is slow: {distinct / seconds:.1f} Hz",
             f"Publish it at {math.ceil(needed)} Hz or more, or raise safety.pose_timeout and "
             "lower max_speed.",
@@ -147,7 +169,10 @@ def _of_timing(seen: Sighting, seconds: float, timeout: float) -> Iterator[Findi
         )
 
 
-def _of_place(mission: Mission, robot: Robot, tracker: PoseTracker) -> Iterator[Finding]:
+def _of_place(seen: Sighting, visit: Visit) -> Iterator[Finding]:
+    mission, robot, tracker = visit.mission, seen.robot, visit.tracker
+    if not seen.reports:
+        return
     if tracker.pose is None:
         yield Finding(tracker.fault(0.0) or "", "Restart its localisation.")
         return
@@ -180,8 +205,8 @@ def _same_origin(robot: Robot, others: list[str]) -> Finding:
     return Finding(f"it claims the same origin or place as {names}", remedy)
 
 
-def _of_commands(seen: Sighting, topics: Mapping[str, list[str]]) -> Iterator[Finding]:
-    robot, topic = seen.robot, seen.command_topic
+def _of_commands(seen: Sighting, visit: Visit) -> Iterator[Finding]:
+    robot, topic, topics = seen.robot, seen.command_topic, visit.topics
     commands = known_platforms()[robot.platform].commands
     kind = commands[robot.command]
     matching = [each for each in seen.listeners if each.kind == kind]
@@ -205,7 +230,9 @@ def _of_commands(seen: Sighting, topics: Mapping[str, list[str]]) -> Iterator[Fi
             f"QoS mismatch: the listener on {topic} wants reliable commands",
             "Set command_qos: reliable.",
         )
-    if rivals := sorted({each.node for each in seen.publishers[topic]} - {"controller"}):
+    if rivals := sorted(
+        {each.node for each in seen.publishers[topic]} - {"controller", "watchdog"}
+    ):
         yield Finding(
             f"{topic} is also published by {', '.join(rivals)}",
             "End that, or put a multiplexer such as twist_mux in between.",
@@ -216,6 +243,9 @@ def _of_commands(seen: Sighting, topics: Mapping[str, list[str]]) -> Iterator[Fi
             f"nothing serves {', '.join(absent)}",
             "Start the platform's own nodes. Its services are looked for beside command_topic.",
         )
+
+
+_CHECKS = (_of_sources, _of_timing, _of_place, _of_commands)
 
 
 def _hint(topic: str, kind: str, topics: Mapping[str, list[str]]) -> str:

@@ -1,7 +1,8 @@
-"""What a platform's driver does."""
+"""What a platform's driver does, and the brake that stands in when the driver falls silent."""
 
 from abc import ABC, abstractmethod
 from importlib import import_module
+from typing import ClassVar
 
 from rclpy.client import Client
 from rclpy.node import Node
@@ -12,7 +13,7 @@ from otswarm.platforms import known_platforms
 from otswarm.ros.messages import topics
 from otswarm.ros.packages import require_platform_package
 from otswarm.ros.processes.pulse import Will
-from otswarm.scenario import Robot
+from otswarm.scenario import Mission, Robot
 from otswarm.swarm.onboard.laws import Command
 from otswarm.swarm.onboard.pilot import Pilot
 
@@ -24,28 +25,13 @@ COMMAND_QOS = {
 }
 
 
-class Driver(ABC):
-    """Sends one pilot's commands. `node` is in the robot's namespace."""
+class Link:
+    """One robot's topics and services. `node` is in the robot's namespace."""
 
-    def __init__(self, node: Node, pilot: Pilot) -> None:
+    def __init__(self, node: Node, robot: Robot) -> None:
         self.node = node
-        self.pilot = pilot
-        self.robot = pilot.robot
+        self.robot = robot
         self._clients: list[Client] = []
-
-    @abstractmethod
-    def send(self, command: Command, stamp: Time) -> None:
-        """Called every control step, also while the robot holds, and last of all with zero."""
-
-    @property
-    def busy(self) -> bool:
-        """Whether the robot would still move, or fall, if the process ended now."""
-        return self.pilot.flight is not None and self.pilot.flight.busy
-
-    @property
-    def will(self) -> Will | None:
-        """What the watchdog needs if the last command was the last. None leaves the robot alone."""
-        return (0.0, 0.0)
 
     def command_publisher(self, kind: type) -> Publisher:
         topic = topics.own(self.robot, self.robot.command_topic)
@@ -64,6 +50,46 @@ class Driver(ABC):
             return f"nothing listens on {publisher.topic_name}"
         absent = (client for client in self._clients if not client.service_is_ready())
         return next((f"its service {client.srv_name} is missing" for client in absent), None)
+
+
+class Brake(Link, ABC):
+    """Lives in the watchdog's process, and sends nothing while the robot's controller is well."""
+
+    action: ClassVar[str]  # in words for the terminal
+    final: ClassVar[bool] = False  # whether a controller that woke up again would do harm
+
+    def __init__(self, node: Node, mission: Mission, robot: Robot) -> None:
+        super().__init__(node, robot)
+        self.clock = node.get_clock()  # for stamps; the watchdog sets one that follows /clock
+
+    @abstractmethod
+    def apply(self, will: Will, since: float, now: float, leaving: bool) -> bool:
+        """Called ten times a second from `since`, until it returns that it is done or a controller
+        is back. Times are monotonic seconds. The watchdog is `leaving` when none will come."""
+
+
+class Driver(Link, ABC):
+    """Sends one pilot's commands."""
+
+    brake: ClassVar[type[Brake] | None] = None
+
+    def __init__(self, node: Node, pilot: Pilot) -> None:
+        super().__init__(node, pilot.robot)
+        self.pilot = pilot
+
+    @abstractmethod
+    def send(self, command: Command, stamp: Time) -> None:
+        """Called every control step, also while the robot holds, and last of all with zero."""
+
+    @property
+    def busy(self) -> bool:
+        """Whether the robot would still move, or fall, if the process ended now."""
+        return self.pilot.flight is not None and self.pilot.flight.busy
+
+    @property
+    def will(self) -> Will | None:
+        """What the brake needs if the last command was the last. None leaves the robot alone."""
+        return (0.0, 0.0)
 
 
 def driver_for(robot: Robot, simulated: bool) -> type[Driver]:

@@ -1,20 +1,92 @@
 """PX4 and ArduPilot through MAVROS. Velocities are along the axes of the drone's local frame."""
 
+import time
+from typing import ClassVar
+
 from mavros_msgs.msg import State
-from mavros_msgs.srv import CommandBool, CommandTOL, SetMode
+from mavros_msgs.srv import CommandBool, CommandTOL, MessageInterval, SetMode
 from rclpy.node import Node
 from rclpy.time import Time
 
 from otswarm.arrays import ZERO
-from otswarm.ros.drivers.twist import TwistDriver
+from otswarm.ros.drivers.base import Link
+from otswarm.ros.drivers.twist import TwistBrake, TwistDriver
 from otswarm.ros.messages import topics
+from otswarm.ros.processes.pulse import Will
+from otswarm.scenario import Mission, Robot
 from otswarm.swarm.onboard.autopilot import Autopilot, Call, Mode
 from otswarm.swarm.onboard.laws import Command
+from otswarm.swarm.onboard.mavlink import Rescue, StreamRequests
 from otswarm.swarm.onboard.pilot import Pilot
+
+_PX4_MODES = ("OFFBOARD", "AUTO.LAND")
+_ARDUPILOT_MODES = ("GUIDED", "LAND")
+_NO_STREAM = (
+    "its autopilot streams its position too slowly or not at all, though it was asked to: check "
+    "that it has a position fix, and that its link has room"
+)
+
+
+class Modes:
+    """Keeps `autopilot` up to date with MAVROS's state, and asks for modes."""
+
+    def __init__(self, link: Link, autopilot: Autopilot, ours: str, landing: str) -> None:
+        self.topic = link.beside("state")
+        self.connected = False
+        self._autopilot = autopilot
+        self._modes = {ours: Mode.OURS, landing: Mode.LANDING}
+        self._names = {Call.CONTROL: ours, Call.LAND: landing}
+        self._set_mode = link.client(SetMode, "set_mode")
+        # Not latched: MAVROS would replay states that are ten seconds old.
+        link.node.create_subscription(State, self.topic, self._on_state, topics.COMMANDS)
+
+    def ask(self, call: Call) -> None:
+        self._set_mode.call_async(SetMode.Request(custom_mode=self._names[call]))
+
+    def _on_state(self, state: State) -> None:
+        self.connected = state.connected
+        if state.connected:
+            self._autopilot.hear(state.armed, self._modes.get(state.mode, Mode.OTHER))
+
+
+class MavrosBrake(TwistBrake):
+    action = "hovering"
+    frame = "map"
+    modes: ClassVar[tuple[str, str]]
+
+    def __init__(self, node: Node, mission: Mission, robot: Robot) -> None:
+        super().__init__(node, mission, robot)
+        self._patience = mission.scenario.flight.land_after
+        self._autopilot = Autopilot()
+        self._modes = Modes(self, self._autopilot, *self.modes)
+        self._rescue: tuple[float, Rescue] | None = None
+        node.create_timer(0.5, self._keep_time)
+
+    def apply(self, will: Will, since: float, now: float, leaving: bool) -> bool:
+        if self._rescue is None or self._rescue[0] != since:
+            self._rescue = (since, Rescue(self._autopilot, since, self._patience))
+        rescue = self._rescue[1]
+        if rescue.step(now, leaving):
+            self.send_zero()
+        if call := self._autopilot.take_call():
+            self._modes.ask(call)
+        return rescue.over
+
+    def _keep_time(self) -> None:
+        self._autopilot.now = time.monotonic()
+
+
+class Px4Brake(MavrosBrake):
+    modes = _PX4_MODES
+
+
+class ArduPilotBrake(MavrosBrake):
+    modes = _ARDUPILOT_MODES
 
 
 class MavrosDriver(TwistDriver):
     frame = "map"
+    brake: ClassVar[type[TwistBrake] | None] = None  # it has to know the modes' names
 
     def __init__(
         self, node: Node, pilot: Pilot, autopilot: Autopilot, our_mode: str, landing_mode: str
@@ -23,14 +95,16 @@ class MavrosDriver(TwistDriver):
         assert pilot.flight
         self.flight = pilot.flight
         self.flight.autopilot = self._autopilot = autopilot
-        self._modes = {our_mode: Mode.OURS, landing_mode: Mode.LANDING}
-        self._names = {Call.CONTROL: our_mode, Call.LAND: landing_mode}
-        self._set_mode = self.client(SetMode, "set_mode")
+        self._modes = Modes(self, autopilot, our_mode, landing_mode)
         self._arming = self.client(CommandBool, "cmd/arming")
-        self._state_topic = self.beside("state")
-        # Not latched: MAVROS would replay states that are ten seconds old.
-        node.create_subscription(State, self._state_topic, self._on_state, topics.COMMANDS)
+        self._streams = StreamRequests(self.flight.pose_timeout)
+        # A drone whose streams are set up already can fly without this one.
+        self._intervals = node.create_client(MessageInterval, self.beside("set_message_interval"))
         self._check()
+
+    @property
+    def will(self) -> Will | None:
+        return super().will if self.flight.busy else None
 
     def send(self, command: Command, stamp: Time) -> None:
         self._check()
@@ -38,33 +112,47 @@ class MavrosDriver(TwistDriver):
             self.publish(self.robot.own_axes(command.world), ZERO, stamp)
         if call := self._autopilot.take_call():
             self.make(call)
+        self._ask_for_streams()
 
     def make(self, call: Call) -> None:
         """Answers are not read, as they do not say that the autopilot complied. Its state does."""
         if call is Call.ARM:
             self._arming.call_async(CommandBool.Request(value=True))
         else:
-            self._set_mode.call_async(SetMode.Request(custom_mode=self._names[call]))
+            self._modes.ask(call)
+
+    @property
+    def _pose_late(self) -> bool:
+        return self.pilot.tracker.silence(self._autopilot.now) > self.flight.pose_timeout
+
+    def _ask_for_streams(self) -> None:
+        connected = self._modes.connected and not self._autopilot.silent
+        connected = connected and self._intervals.service_is_ready()
+        if stream := self._streams.take(self._autopilot.now, connected, self._pose_late):
+            request = MessageInterval.Request(message_id=stream, message_rate=self._streams.rate)
+            self._intervals.call_async(request)
 
     def _check(self) -> None:
+        fault = self.missing_link(self.publisher)
         if self._autopilot.silent:
-            self.pilot.platform_fault = f"no connected autopilot reports on {self._state_topic}"
-        else:
-            self.pilot.platform_fault = self.missing_link(self.publisher)
-
-    def _on_state(self, state: State) -> None:
-        if state.connected:
-            self._autopilot.hear(state.armed, self._modes.get(state.mode, Mode.OTHER))
+            fault = f"no connected autopilot reports on {self._modes.topic}"
+        elif self._streams.unheeded and self._pose_late and not self.flight.busy:
+            fault = fault or (_NO_STREAM if "local_position" in self.robot.pose_topic else None)
+        self.pilot.platform_fault = fault
 
 
 class Px4Driver(MavrosDriver):
+    brake = Px4Brake
+
     def __init__(self, node: Node, pilot: Pilot) -> None:
-        super().__init__(node, pilot, Autopilot(streams_first=True), "OFFBOARD", "AUTO.LAND")
+        super().__init__(node, pilot, Autopilot(streams_first=True), *_PX4_MODES)
 
 
 class ArduPilotDriver(MavrosDriver):
+    brake = ArduPilotBrake
+
     def __init__(self, node: Node, pilot: Pilot) -> None:
-        super().__init__(node, pilot, Autopilot(lifts_itself=True), "GUIDED", "LAND")
+        super().__init__(node, pilot, Autopilot(lifts_itself=True), *_ARDUPILOT_MODES)
         self._takeoff = self.client(CommandTOL, "cmd/takeoff")
 
     def make(self, call: Call) -> None:

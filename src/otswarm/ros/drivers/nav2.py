@@ -14,18 +14,39 @@ from rclpy.node import Node
 from rclpy.time import Time
 
 from otswarm.arrays import Vector
-from otswarm.ros.drivers.base import Driver
+from otswarm.ros.drivers.base import Brake, Driver
 from otswarm.ros.messages import topics
 from otswarm.ros.messages.stamps import seconds_of
+from otswarm.ros.processes.pulse import Will
+from otswarm.scenario import Mission, Robot
 from otswarm.swarm.onboard.laws import Command
 from otswarm.swarm.onboard.navigator_goals import Errand
 from otswarm.swarm.onboard.pilot import Pilot
 
 _ACTION = "navigate_to_pose/_action"
 _ACTIVE = (GoalStatus.STATUS_ACCEPTED, GoalStatus.STATUS_EXECUTING, GoalStatus.STATUS_CANCELING)
+_CANCELS = 10  # for a second, as the last goal may still be on its way
+
+
+class Nav2Brake(Brake):
+    action = "cancelling its goal"
+
+    def __init__(self, node: Node, mission: Mission, robot: Robot) -> None:
+        super().__init__(node, mission, robot)
+        self._cancel = self.client(CancelGoal, f"{_ACTION}/cancel_goal")
+        self._sent = 0
+
+    def apply(self, will: Will, since: float, now: float, leaving: bool) -> bool:
+        self._sent *= now > since
+        if self._cancel.service_is_ready():
+            self._cancel.call_async(CancelGoal.Request())
+            self._sent += 1
+        return self._sent >= _CANCELS
 
 
 class Nav2Driver(Driver):
+    brake = Nav2Brake
+
     def __init__(self, node: Node, pilot: Pilot) -> None:
         super().__init__(node, pilot)
         self._errand = Errand(self.robot.goal_tolerance or 0.0)

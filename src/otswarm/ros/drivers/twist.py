@@ -1,15 +1,20 @@
 """A base that takes body-frame Twist or TwistStamped commands."""
 
 import math
+from typing import ClassVar
 
 from geometry_msgs.msg import Twist, TwistStamped
 from rclpy.node import Node
 from rclpy.time import Time
 
 from otswarm.arrays import Vector
-from otswarm.ros.drivers.base import Driver
+from otswarm.ros.drivers.base import Brake, Driver
+from otswarm.ros.processes.pulse import Will
+from otswarm.scenario import Mission, Robot
 from otswarm.swarm.onboard.laws import Command
 from otswarm.swarm.onboard.pilot import Pilot
+
+_ZEROS = 10  # a best-effort listener may lose some
 
 
 class Steps:
@@ -28,8 +33,33 @@ class Steps:
         return whole * self._step * (1 + 1e-12)
 
 
+class TwistBrake(Brake):
+    """A base gets a second of zeros, and is then free to be driven by hand. A drone's go on."""
+
+    action = "sending zero"
+    frame = "base_link"
+
+    def __init__(self, node: Node, mission: Mission, robot: Robot) -> None:
+        super().__init__(node, mission, robot)
+        self._zero = TwistStamped() if robot.command == "twist_stamped" else Twist()
+        self._publisher = self.command_publisher(type(self._zero))
+        self._heard = 0
+
+    def apply(self, will: Will, since: float, now: float, leaving: bool) -> bool:
+        self.send_zero()
+        self._heard = self._heard * (now > since) + bool(self._publisher.get_subscription_count())
+        return self._heard >= _ZEROS and (leaving or not self.robot.flies)
+
+    def send_zero(self) -> None:
+        if isinstance(self._zero, TwistStamped):
+            header = self._zero.header
+            header.frame_id, header.stamp = self.frame, self.clock.now().to_msg()
+        self._publisher.publish(self._zero)
+
+
 class TwistDriver(Driver):
     frame = "base_link"
+    brake: ClassVar[type[TwistBrake] | None] = TwistBrake
 
     def __init__(self, node: Node, pilot: Pilot) -> None:
         super().__init__(node, pilot)

@@ -1,68 +1,120 @@
-"""The `watchdog` node. Gazebo's robots keep their last command for ever; real ones time out."""
+"""The `watchdog` node, which makes robots safe when their controller dies or hangs.
 
-import cmath
-from functools import partial
+It stands beside the commands' path and not in it, so it adds no delay, and its own death changes
+nothing for a controlled robot.
+"""
 
-from geometry_msgs.msg import Twist, TwistStamped
-from nav_msgs.msg import Odometry
-from rclpy.publisher import Publisher
-from transforms3d.quaternions import axangle2quat, qmult
+import os
+import signal
+import time
+from dataclasses import dataclass
+from pathlib import Path
 
-from otswarm.ros.messages import topics
-from otswarm.ros.nodes.swarm_node import SwarmNode, run_node
+from otswarm.ros.drivers.base import Brake, driver_for
+from otswarm.ros.nodes.command_watch import CommandWatch
+from otswarm.ros.nodes.narrator import by_reason
+from otswarm.ros.nodes.swarm_node import RobotNode, SwarmNode, run_node
+from otswarm.ros.processes.pulse import PULSES_VARIABLE, Patient, Ward, Will
 from otswarm.scenario import Robot
-from otswarm.sim.gazebo.wiring import TRUTH_TOPIC, needs_rebasing
 
-_TIMEOUT = 0.5  # s of simulated time, like a TurtleBot 4
+_SILENCE = 0.35  # s of wall time; with two polls and the link's delay, under half a second
+_APPLY_EVERY = 0.1  # s
+_LONGEST_FAREWELL = 5.0  # s
+
+
+@dataclass
+class _Case:
+    """A robot that is without its controller."""
+
+    will: Will
+    since: float
+    applied: float = 0.0
+    closed: bool = False
 
 
 class WatchdogNode(SwarmNode):
-    """Sends zero to a robot whose commands have stopped. It stands beside the commands' path and
-    not in it, so it adds no delay, and its own death changes nothing for a controlled robot."""
+    """Guards real robots by their controllers' pulses: those named in the parameter `robots`, by
+    commas, or all. Simulated ones, and any that it was started for by hand, by their commands."""
 
     def __init__(self) -> None:
         super().__init__("watchdog")
-        self._timeout = max(_TIMEOUT, 2 * self.period)
-        self._heard = [0.0] * len(self.mission.robots)
-        self._brakes = []
-        for index, robot in enumerate(self.mission.robots):
-            kind = TwistStamped if robot.command == "twist_stamped" else Twist
-            topic = topics.of(robot, robot.command_topic)
-            self._brakes.append((self.create_publisher(kind, topic, topics.COMMANDS), kind()))
-            on_command = partial(self._on_command, index)
-            self.create_subscription(kind, topic, on_command, topics.NEWEST, raw=True)
-            if needs_rebasing(robot):
-                odometry = self.create_publisher(Odometry, topics.of(robot, robot.pose_topic), 1)
-                rebase = partial(_publish_from_start, robot, odometry)
-                self.listen(Odometry, topics.of(robot, TRUTH_TOPIC), rebase, topics.NEWEST)
+        folder = None if self.simulated else os.environ.get(PULSES_VARIABLE)
+        self._ward = Ward(Path(folder)) if folder else None
+        self._watch = None if folder else CommandWatch(self)
+        self._brakes: dict[int, Brake] = {}
+        self._cases: dict[int, _Case] = {}
+        self._news: list[str] = []
+        self._alone_since: float | None = None
+        if folder:
+            names = self.setting("robots", "")
+            named = [self.mission.robot_named(name.strip()) for name in names.split(",") if name]
+            self.host([self._guard(robot) for robot in named or self.mission.robots], False)
 
     def poll(self) -> None:
-        super().poll()
-        now = self.read_clock()
-        for index, (publisher, zero) in enumerate(self._brakes):
-            # The zero is repeated after each timeout, in case the bridge was not yet listening.
-            if now - self._heard[index] >= self._timeout:
-                self._heard[index] = now
-                if isinstance(zero, TwistStamped):
-                    zero.header.stamp = self.get_clock().now().to_msg()
-                publisher.publish(zero)
+        if self._watch:
+            super().poll()
+            self._watch.poll()
+        if self._ward:
+            now = time.monotonic()
+            controllers = [each for each in self._ward.look(now) if each.controls]
+            for controller in controllers:
+                self._examine(controller, now)
+            self._apply_brakes(now, ending=self.leaving and not controllers)
 
-    def _on_command(self, index: int, message: bytes) -> None:
-        self._heard[index] = self.read_clock()
+    def _guard(self, robot: Robot) -> RobotNode:
+        node, brake = RobotNode("watchdog", self, robot), driver_for(robot, False).brake
+        if brake:
+            self._brakes[node.index] = brake(node, self.mission, robot)
+            self._brakes[node.index].clock = self.get_clock()
+        else:
+            self.get_logger().warning(f"{robot.name}: its driver has no brake for the watchdog")
+        return node
 
+    def _examine(self, controller: Patient, now: float) -> None:
+        alive = controller.alive
+        if alive and controller.silence < _SILENCE:
+            for index, will in controller.wills().items() if self._cases else ():
+                # A new controller has a will for a drone only once it is in touch with it.
+                if index in self._cases and (will or self._cases[index].closed):
+                    del self._cases[index]
+            return
+        if controller.hung and self.leaving:
+            controller.kill()  # whoever started it may be gone
+        if not alive and not controller.path.exists():
+            return  # it has just ended in good order
+        found = {
+            index: _Case(will, now)
+            for index, will in controller.wills().items()
+            if will and index in self._brakes and index not in self._cases
+        }
+        brakes = [self._brakes[index] for index in found]
+        if any(brake.final for brake in brakes):
+            controller.kill()
+        if not alive:
+            controller.path.unlink()  # so that no later watchdog acts on its wills again
+        if found:
+            self._cases |= found
+            what = by_reason({brake.robot.name: brake.action for brake in brakes})
+            fate = "has fallen silent" if alive else "has died"
+            self._news.append(f"{controller.name} {fate}; the watchdog acts for {what}")
 
-def _publish_from_start(robot: Robot, publisher: Publisher, truth: Odometry) -> None:
-    """Moves a pose from the world's frame to the start's. The twist is in the body's already."""
-    point, turn, (x, y, z) = truth.pose.pose.position, truth.pose.pose.orientation, robot.start
-    level = complex(point.x - x, point.y - y) * cmath.rect(1.0, -robot.yaw)
-    point.x, point.y, point.z = level.real, level.imag, point.z - z
-    back = axangle2quat((0, 0, 1), -robot.yaw)
-    turn.w, turn.x, turn.y, turn.z = qmult(back, (turn.w, turn.x, turn.y, turn.z)).tolist()
-    truth.header.frame_id = f"{robot.name}/odom"
-    publisher.publish(truth)
+    def _apply_brakes(self, now: float, ending: bool) -> None:
+        """On the way out it stays until the controllers have gone, and their robots are safe."""
+        for index, case in self._cases.items():
+            if not case.closed and now - case.applied >= _APPLY_EVERY:
+                case.applied = now
+                case.closed = self._brakes[index].apply(case.will, case.since, now, ending)
+        while self._news:  # after the brakes, as a terminal can block
+            self.get_logger().error(self._news.pop(0))
+        if ending:
+            self._alone_since = self._alone_since or now
+            safe = all(case.closed for case in self._cases.values())
+            self.done = safe or now - self._alone_since > _LONGEST_FAREWELL
 
 
 def main() -> None:
+    # Ctrl-Z reaches every process of a launch, and it is then that the robots need this one.
+    signal.signal(signal.SIGTSTP, signal.SIG_IGN)
     run_node(WatchdogNode)
 
 

@@ -21,6 +21,7 @@ __all__ = [
     "absolute_namespace",
     "confined",
     "onboard_process",
+    "onboard_processes",
     "processes_for",
 ]
 
@@ -78,7 +79,7 @@ def processes_for(
     wanted.append(("monitor", "monitor", {"out": str(out.absolute())}))
     if sim == "builtin":
         wanted.append(("simulator", "simulator", {"use_sim_time": False}))
-    if sim == "gazebo":
+    if sim == "gazebo" or (sim == "none" and controllers):
         wanted.append(("watchdog", "watchdog", {}))
     processes = [Process(role, name, common | own, remappings) for role, name, own in wanted]
     if sim == "gazebo":
@@ -96,6 +97,13 @@ def onboard_process(mission: Mission, name: str, use_sim_time: bool = False) -> 
     require_packages([robot])
     parameters = {"scenario": str(mission.path), "robots": robot.name, **_clock(use_sim_time)}
     return Process("controller", f"controllers_{robot.name}", parameters | {"alone": True})
+
+
+def onboard_processes(mission: Mission, name: str, use_sim_time: bool = False) -> list[Process]:
+    """That controller, and its watchdog."""
+    controller = onboard_process(mission, name, use_sim_time)
+    parameters = {"scenario": str(mission.path), "robots": name, **_clock(use_sim_time)}
+    return [controller, Process("watchdog", f"watchdog_{name}", parameters)]
 
 
 def find_program(name: str) -> str | None:

@@ -11,6 +11,7 @@ import shutil
 import signal
 import subprocess
 import tempfile
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -27,13 +28,14 @@ from launch_ros.actions import Node
 from launch_ros.substitutions import ExecutableInPackage
 
 from otswarm.errors import InputError, OtswarmError
+from otswarm.ros.processes.isolation import Middleware, claim, sealed
 from otswarm.ros.processes.process import (
     Process,
     Referee,
     absolute_namespace,
     child_environment,
-    confined,
 )
+from otswarm.ros.processes.pulse import hunting_hangs
 
 _SWITCHES = {"true": True, "1": True, "false": False, "0": False}
 _KILL_AFTER = "5"  # s between SIGTERM and SIGKILL
@@ -67,6 +69,11 @@ class _Launcher:
     def __init__(self, context: LaunchContext, request: dict[str, Any]) -> None:
         self._folder = Path(tempfile.mkdtemp(prefix="otswarm-"))
         atexit.register(shutil.rmtree, self._folder, ignore_errors=True)
+        held = ExitStack()
+        atexit.register(held.close)
+        simulated = request.get("sim", "none") != "none"
+        if simulated:
+            held.enter_context(claim(request["namespace"]))
         planner = ExecutableInPackage("otswarm_plan", "otswarm").perform(context)
         status = subprocess.call([planner, json.dumps(request), str(self._folder)])
         if status == -signal.SIGINT:
@@ -83,9 +90,10 @@ class _Launcher:
         self._processes = [Process(**fields) for fields in plan["processes"]]
         self._referee = Referee(self._processes)
         self._namespace = request["namespace"]
-        simulated = request.get("sim", "none") != "none"
-        environment = confined(os.environ) if simulated else os.environ
+        middleware = Middleware(*plan["middleware"])
+        environment = sealed(os.environ, middleware) if simulated else os.environ
         self._environment = child_environment(environment, self._namespace)
+        self._environment |= held.enter_context(hunting_hangs())
         self._scope = dict(context.launch_configurations)
 
     def start(self) -> list[Action]:
@@ -107,6 +115,7 @@ class _Launcher:
             package=None if process.program else "otswarm",
             executable=executable,
             arguments=arguments,
+            ros_arguments=process.ros_arguments or None,
             name=process.name,
             exec_name=process.name,
             namespace=self._namespace,

@@ -27,6 +27,10 @@ _DISCOVERY_VARIABLES = (
     "ROS_DISCOVERY_SERVER",
     "FASTRTPS_DEFAULT_PROFILES_FILE",
     "FASTDDS_DEFAULT_PROFILES_FILE",
+    "FASTDDS_ENVIRONMENT_FILE",
+    "ROS_SUPER_CLIENT",
+    "ROS2_EASY_MODE",
+    "ROS_LOCALHOST_ONLY",  # it overrides the discovery range
     "CYCLONEDDS_URI",
     "GZ_RELAY",
 )
@@ -56,6 +60,11 @@ class Process:
         tether = shutil.which("setpriv") if self.program else None
         return [tether, "--pdeathsig", "TERM"] if tether else []
 
+    @property
+    def ros_arguments(self) -> list[str]:
+        """The bridge would otherwise announce each of its topics, two for every robot."""
+        return ["--log-level", "warn"] if self.role == "bridge" else []
+
     def parameter_file(self, folder: Path) -> Path:
         return folder / f"{self.name}.params"
 
@@ -70,7 +79,7 @@ class Referee:
     """Says what follows when a process ends by itself."""
 
     def __init__(self, processes: Sequence[Process]) -> None:
-        self._alone = len(processes) == 1
+        self._leaders = [process for process in processes if process.role != "watchdog"]
         self._restarts: Counter[str] = Counter()
 
     def judge(self, process: Process, status: int) -> Verdict:
@@ -79,7 +88,7 @@ class Referee:
             return Verdict("go on", f"{ended}; the swarm goes on without it" if status else "")
         if status == BAD_INPUT and not process.program:
             return Verdict("end", status=status)
-        if status == 0 and (process.role == "assigner" or self._alone):
+        if status == 0 and (process.role == "assigner" or [process] == self._leaders):
             return Verdict("end")
         if process.role == "monitor":
             return Verdict(
@@ -98,8 +107,8 @@ def absolute_namespace(namespace: str) -> str:
 
 
 def confined(environment: Mapping[str, str]) -> dict[str, str]:
-    """The environment with discovery kept to this machine, so that a simulated swarm cannot
-    drive real robots on the network."""
+    """The environment with discovery that seeks no other machine. One may still seek this
+    machine: a simulation needs `isolation.sealed`."""
     kept = {key: value for key, value in environment.items() if key not in _DISCOVERY_VARIABLES}
     return kept | {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "GZ_IP": "127.0.0.1"}
 

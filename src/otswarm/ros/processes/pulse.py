@@ -78,6 +78,7 @@ class Patient:
         self.name, pid, _ = path.name.rsplit(".", 2)
         self.path, self._pid = path, int(pid)
         self._descriptor = os.open(path, os.O_RDONLY)
+        self.controls = os.fstat(self._descriptor).st_size > _HEADER.size  # any robots
         self._beats = -1
         self.silence = 0.0  # s
         self.hung = False

@@ -1,4 +1,4 @@
-"""Starts a graph's processes without ros2 launch, restarts those that crash, and ends them all."""
+"""Starts a graph's processes without ros2 launch, restarts any that crash or hang, and ends all."""
 
 import signal
 import subprocess
@@ -12,6 +12,7 @@ from pathlib import Path
 from otswarm.errors import MissingDependencyError
 from otswarm.ros.processes.graph import write_parameters
 from otswarm.ros.processes.process import Process, Referee, absolute_namespace, child_environment
+from otswarm.ros.processes.pulse import hunting_hangs
 
 
 def require_ros() -> None:
@@ -39,7 +40,8 @@ class Supervisor:
         """The exit status."""
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
             signal.signal(number, self._on_signal)
-        with tempfile.TemporaryDirectory(prefix="otswarm-") as folder:
+        with tempfile.TemporaryDirectory(prefix="otswarm-") as folder, hunting_hangs() as pulses:
+            self._environment |= pulses
             self._folder = Path(folder)
             write_parameters(self._processes, self._folder)
             try:
@@ -60,7 +62,7 @@ class Supervisor:
         program = process.program or (sys.executable, "-m", f"otswarm.ros.nodes.{process.role}")
         command = [*process.prefix, *program]
         if process.parameters is not None:
-            command.append("--ros-args")
+            command += ["--ros-args", *process.ros_arguments]
             rules = {"__ns": self._namespace, "__node": process.name, **process.remappings}
             for name, replacement in rules.items():
                 command += ["-r", f"{name}:={replacement}"]

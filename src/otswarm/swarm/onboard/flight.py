@@ -7,6 +7,7 @@ from otswarm.scenario import Mission, Robot
 from otswarm.scenario.heights import AIRBORNE_ABOVE, goal_heights, ground_height
 from otswarm.swarm.onboard.autopilot import Autopilot, Call, Mode
 from otswarm.swarm.orders import Orders
+from otswarm.swarm.pose import pose_timeout
 
 _SIMULATED_START = 1  # the `takeoff` order that no operator gave
 _CALL_STANDS_FOR = 2.0  # s
@@ -42,6 +43,7 @@ class Flight:
         self.note = ""  # why it is not flying
         self.climb_speed = min(settings.climb_speed, robot.max_speed)
         self.ground = ground_height(robot)
+        self.pose_timeout = pose_timeout(mission)
         self.height: float | None = None  # the last that was trusted
         self._heights = goal_heights(mission, robot)
         self._since = 0.0

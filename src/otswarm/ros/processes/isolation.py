@@ -1,0 +1,103 @@
+"""Keeps a simulated swarm from other computers, and lets commands on this one find it.
+
+Only the standard library is used here, as in `process`.
+"""
+
+import hashlib
+import os
+import socket
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+from otswarm.errors import InputError
+from otswarm.ros.processes.process import absolute_namespace, confined
+
+_PROFILE = Path(__file__).with_name("loopback.xml")
+_FIRST_PORT, _PORTS_PER_DOMAIN = 7400, 250  # by the RTPS standard
+
+
+class Middleware(NamedTuple):
+    rmw: str
+    after_jazzy: bool = False  # only where that is certain
+
+    @property
+    def can_be_sealed(self) -> bool:
+        return self.rmw.startswith("rmw_fastrtps")
+
+
+def sealed(environment: Mapping[str, str], middleware: Middleware) -> dict[str, str]:
+    """The environment of a simulation. LOCALHOST discovery alone still answers a computer that
+    lists this one as a static peer."""
+    if not middleware.can_be_sealed:
+        return confined(environment)
+    # Jazzy reads only this name. Kilted warns of it.
+    older = {} if middleware.after_jazzy else {"FASTRTPS_DEFAULT_PROFILES_FILE": str(_PROFILE)}
+    return {
+        **confined(environment),
+        **older,
+        # LOCALHOST would add a transport of its own, on every interface.
+        "ROS_AUTOMATIC_DISCOVERY_RANGE": "SYSTEM_DEFAULT",
+        "FASTDDS_DEFAULT_PROFILES_FILE": str(_PROFILE),
+        "SKIP_DEFAULT_XML_FILE": "1",  # one that lies in the working directory
+    }
+
+
+@contextmanager
+def environment_of(environment: Mapping[str, str]) -> Iterator[None]:
+    """DDS reads its settings from the process's environment, as the first node starts."""
+    before, wanted = dict(os.environ), dict(environment)
+    try:
+        _replace_environment(wanted)
+        yield
+    finally:
+        _replace_environment(before)
+
+
+@contextmanager
+def claim(namespace: str) -> Iterator[None]:
+    """Marks a namespace of this ROS domain as a sealed simulation's."""
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as mark:
+        try:
+            if sys.platform == "linux":
+                mark.bind(_mark_name(namespace))
+        except OSError as error:
+            raise InputError(
+                f"a simulation already runs in namespace {absolute_namespace(namespace)}. End it, "
+                "or give this one a namespace of its own with --namespace (namespace:=)."
+            ) from error
+        yield
+
+
+def is_claimed(namespace: str) -> bool:
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as probe:
+        return probe.connect_ex(_mark_name(namespace)) == 0
+
+
+def is_deserted(environment: Mapping[str, str]) -> bool:
+    """Whether it is certain that a simulation in that environment would meet no other node. Each
+    DDS participant on this computer holds a UDP port in its domain's range."""
+    if environment.get("FASTDDS_DEFAULT_PROFILES_FILE") != str(_PROFILE):
+        return False
+    try:
+        first = _FIRST_PORT + _PORTS_PER_DOMAIN * int(environment.get("ROS_DOMAIN_ID") or 0)
+        tables = [path.read_text() for path in Path("/proc/net").glob("udp*")]
+        rows = [row.split() for table in tables for row in table.splitlines()[1:]]
+        ports = [int(row[1].rpartition(":")[2], 16) for row in rows]
+    except (OSError, ValueError):
+        return False
+    return bool(tables) and not any(0 <= port - first < _PORTS_PER_DOMAIN for port in ports)
+
+
+def _mark_name(namespace: str) -> str:
+    """An abstract socket is seen exactly as far as 127.0.0.1 is, and goes with its process."""
+    place = f"{os.environ.get('ROS_DOMAIN_ID') or 0}{absolute_namespace(namespace)}"
+    return f"\0otswarm-simulation-{hashlib.sha256(place.encode()).hexdigest()[:32]}"
+
+
+def _replace_environment(wanted: Mapping[str, str]) -> None:
+    for name in os.environ.keys() - wanted.keys():
+        del os.environ[name]
+    os.environ.update(wanted)
