@@ -41,8 +41,9 @@ FAR = {"target": blob(60, 0), "robots": {"start": starts([(0, 0), (0, 2)])}}
 def workspace(tmp_path_factory):
     """The variables that sourcing a fresh install sets."""
     folder = tmp_path_factory.mktemp("workspace")
-    unwanted = shutil.ignore_patterns(".*", "*.egg-info", "build", "install", "log", "runs")
+    unwanted = shutil.ignore_patterns(".*", "*.egg-info", "build", "install", "log")
     shutil.copytree(REPOSITORY, folder / "src" / "otswarm", ignore=unwanted)
+    shutil.rmtree(folder / "src" / "otswarm" / "runs", ignore_errors=True)  # not otswarm.runs
     subprocess.run([sys.executable, "-m", "colcon", "build"], cwd=folder, check=True)
     listing = subprocess.check_output(["bash", "-c", ". install/setup.bash; env -0"], cwd=folder)
     sourced = dict(row.split("=", 1) for row in listing.decode().split("\0") if row)

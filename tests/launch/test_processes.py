@@ -119,6 +119,14 @@ def test_a_process_that_keeps_crashing_ends_the_run(everything):
     assert actions == ["restart"] * 5 + ["end"]
 
 
+def test_ctrl_c_ends_a_node_quietly_while_it_is_still_importing():
+    program = "import otswarm.ros.nodes, signal; signal.raise_signal(2); print('went on')"
+    program = f"import signal; signal.signal(2, signal.default_int_handler); {program}"
+    environment = child_environment(os.environ, "")
+    ended = subprocess.run([sys.executable, "-c", program], env=environment, capture_output=True)
+    assert (ended.returncode, ended.stdout, ended.stderr) == (0, b"", b"")
+
+
 def test_swarms_that_ros_keeps_apart_are_apart_in_gazebo():
     cases = [({}, ""), ({}, "a"), ({}, "a/b"), ({}, "a_b"), ({"ROS_DOMAIN_ID": "7"}, "")]
     partitions = [child_environment(*case).get("GZ_PARTITION") for case in cases]

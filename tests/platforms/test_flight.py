@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from otswarm.errors import InputError
+from otswarm.scenario import load_mission
 from otswarm.swarm.base.coordinator import Coordinator
 from otswarm.swarm.onboard.autopilot import Autopilot, Call, Mode
 from otswarm.swarm.onboard.flight import Phase
@@ -179,7 +180,7 @@ def test_a_call_that_could_not_be_obeyed_lapses(sortie, trouble):
 
 
 def test_a_simulated_assigner_cannot_arm_it(sortie):
-    sortie.orders = Coordinator(sortie.mission, simulated=True).orders
+    sortie.orders = Coordinator(load_mission(sortie.mission.path, True)).orders
     assert sortie.orders.takeoff
     sortie.run(20)
     assert sortie.drone.calls == []

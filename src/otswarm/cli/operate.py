@@ -52,6 +52,11 @@ def land(namespace: Namespace = "", timeout: Timeout = 10.0) -> None:
     _call("swarm/land", namespace, timeout, halts=True)
 
 
+def home(namespace: Namespace = "", timeout: Timeout = 10.0) -> None:
+    """Send every robot back to its start; drones land there. resume sends them out again."""
+    _call("swarm/home", namespace, timeout)
+
+
 def retarget(
     file: Annotated[Path, typer.Argument(help="A target file, or a YAML file with `target:`.")],
     size: Annotated[float | None, typer.Option(help="As the scenario's target.size.")] = None,
@@ -93,4 +98,4 @@ def _call(service: str, namespace: str, timeout: float, halts: bool = False) -> 
         print(who_answered(node), flush=True)
 
 
-COMMANDS: tuple[Callable[..., None], ...] = (doctor, stop, resume, takeoff, land, retarget)
+COMMANDS: tuple[Callable[..., None], ...] = (doctor, stop, resume, takeoff, land, home, retarget)

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 from otswarm.errors import OtswarmError
 from otswarm.interrupts import die_on_ctrl_c
-from otswarm.ros.packages import middleware, require_packages
+from otswarm.ros.packages import require_packages
 from otswarm.ros.processes import graph
-from otswarm.ros.processes.isolation import is_deserted, sealed
+from otswarm.ros.processes.isolation import is_deserted, middleware, sealed
 from otswarm.ros.processes.process import Process, absolute_namespace
 from otswarm.runs.folder import check_unused, fresh_directory
 from otswarm.scenario import Mission, load_mission

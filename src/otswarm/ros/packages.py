@@ -1,30 +1,14 @@
-"""What is installed: the middleware, and the message packages that only some robots need."""
+"""Checks for the message packages that only some robots need."""
 
 import os
 from collections.abc import Iterable
 from importlib import import_module
-from importlib.metadata import PackageNotFoundError, version
 
 from otswarm.errors import MissingDependencyError
 from otswarm.platforms import known_platforms
-from otswarm.ros.processes.isolation import Middleware
 from otswarm.scenario import Robot
 
 _CRAZYSWARM_DISTRIBUTIONS = ("humble", "jazzy")
-_KILTED_RCLPY = 9
-
-
-def middleware() -> Middleware:
-    """What the nodes will run on."""
-    rmw = os.environ.get("RMW_IMPLEMENTATION")
-    if not rmw:
-        from rclpy.utilities import get_rmw_implementation_identifier
-
-        rmw = get_rmw_implementation_identifier()
-    try:
-        return Middleware(rmw, int(version("rclpy").partition(".")[0]) >= _KILTED_RCLPY)
-    except PackageNotFoundError:
-        return Middleware(rmw)
 
 
 def require_packages(robots: Iterable[Robot], controllers: bool = True) -> None:

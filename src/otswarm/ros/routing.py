@@ -12,8 +12,7 @@ from contextlib import contextmanager, nullcontext
 
 from otswarm.errors import InputError
 from otswarm.interrupts import die_on_ctrl_c
-from otswarm.ros.packages import middleware
-from otswarm.ros.processes.isolation import environment_of, is_claimed, sealed
+from otswarm.ros.processes.isolation import environment_of, is_claimed, middleware, sealed
 from otswarm.ros.processes.process import confined
 from otswarm.ros.remote import call_from, visitor, wait_until
 

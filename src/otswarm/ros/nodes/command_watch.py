@@ -8,6 +8,7 @@ from nav_msgs.msg import Odometry
 from rclpy.publisher import Publisher
 from transforms3d.quaternions import axangle2quat, qmult
 
+from otswarm.platforms import known_platforms
 from otswarm.ros.messages import topics
 from otswarm.ros.nodes.swarm_node import SwarmNode
 from otswarm.scenario import Robot
@@ -22,9 +23,15 @@ class CommandWatch:
     def __init__(self, node: SwarmNode) -> None:
         self._node = node
         self._timeout = max(_TIMEOUT, 2 * node.period)
-        self._heard = [0.0] * len(node.mission.robots)
+        platforms = known_platforms()
+        robots = [
+            robot
+            for robot in node.mission.robots
+            if node.simulated or platforms[robot.platform].takes_twists
+        ]
+        self._heard = [0.0] * len(robots)
         self._brakes = []
-        for index, robot in enumerate(node.mission.robots):
+        for index, robot in enumerate(robots):
             kind = TwistStamped if robot.command == "twist_stamped" else Twist
             topic = topics.of(robot, robot.command_topic)
             self._brakes.append((node.create_publisher(kind, topic, topics.COMMANDS), kind()))

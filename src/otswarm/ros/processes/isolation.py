@@ -9,6 +9,7 @@ import socket
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ from otswarm.ros.processes.process import absolute_namespace, confined
 
 _PROFILE = Path(__file__).with_name("loopback.xml")
 _FIRST_PORT, _PORTS_PER_DOMAIN = 7400, 250  # by the RTPS standard
+_KILTED_RCLPY = 9
 
 
 class Middleware(NamedTuple):
@@ -26,6 +28,19 @@ class Middleware(NamedTuple):
     @property
     def can_be_sealed(self) -> bool:
         return self.rmw.startswith("rmw_fastrtps")
+
+
+def middleware() -> Middleware:
+    """What the nodes will run on."""
+    rmw = os.environ.get("RMW_IMPLEMENTATION")
+    if not rmw:
+        from rclpy.utilities import get_rmw_implementation_identifier
+
+        rmw = get_rmw_implementation_identifier()
+    try:
+        return Middleware(rmw, int(version("rclpy").partition(".")[0]) >= _KILTED_RCLPY)
+    except PackageNotFoundError:
+        return Middleware(rmw)
 
 
 def sealed(environment: Mapping[str, str], middleware: Middleware) -> dict[str, str]:
