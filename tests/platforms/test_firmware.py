@@ -134,7 +134,7 @@ def test_streams_are_asked_for_on_each_connection_and_when_they_lapse(kind):
         for tenth in range(10 * first, 10 * last):
             late = drone.rates[32] < 7 or not fix
             if stream := requests.take(tenth / 10, connected, late):
-                drone.set_message_interval(stream, requests.rate)
+                drone.set_message_interval(stream, requests.rates[stream])
                 asked.append(stream)
         return asked
 
@@ -147,6 +147,7 @@ def test_streams_are_asked_for_on_each_connection_and_when_they_lapse(kind):
     assert not requests.unheeded
     assert 2 < len(run(120, 150, fix=False)) <= 20
     assert requests.unheeded
+    assert StreamRequests(0.1, battery=True).rates == {32: 40, 30: 40, 147: 1}
     assert drone.broken == []
 
 

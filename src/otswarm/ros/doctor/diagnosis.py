@@ -49,6 +49,8 @@ class Sighting:
     publishers: dict[str, list[Endpoint]] = field(default_factory=dict)
     listeners: list[Endpoint] = field(default_factory=list)
     reports: list[Observation] = field(default_factory=list)
+    battery_topic: str | None = None  # where its battery is watched
+    charge: float | None = None  # the newest, from 0 to 1, or NaN
 
 
 class Visit(NamedTuple):
@@ -245,7 +247,22 @@ def _of_commands(seen: Sighting, visit: Visit) -> Iterator[Finding]:
         )
 
 
-_CHECKS = (_of_sources, _of_timing, _of_place, _of_commands)
+def _of_battery(seen: Sighting, visit: Visit) -> Iterator[Finding]:
+    topic = seen.battery_topic
+    if topic and seen.charge is None:
+        remedy = "Start its battery's driver, or set battery_topic."
+        if seen.robot.platform == "ardupilot":
+            remedy = f"ArduCopter streams none until otswarm's controller asks. Otherwise: {remedy}"
+        hint = _hint(topic, "sensor_msgs/msg/BatteryState", visit.topics)
+        yield Finding(f"no battery reading arrives on {topic}", remedy + hint)
+    elif seen.charge is not None and math.isnan(seen.charge):
+        yield Finding(
+            f"the battery reading on {topic} holds no charge",
+            "Have its driver fill in percentage, or charge and capacity.",
+        )
+
+
+_CHECKS = (_of_sources, _of_timing, _of_place, _of_commands, _of_battery)
 
 
 def _hint(topic: str, kind: str, topics: Mapping[str, list[str]]) -> str:

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -13,6 +14,7 @@ from otswarm.platforms import known_platforms
 from otswarm.ros.doctor.diagnosis import POSE_TYPES, Endpoint, Finding, Sighting, judge
 from otswarm.ros.executors import new_executor
 from otswarm.ros.messages import topics
+from otswarm.ros.messages.batteries import battery_topic, subscribe_battery
 from otswarm.ros.messages.poses import subscribe_pose
 from otswarm.ros.packages import require_platform_package
 from otswarm.ros.remote import Visitor, visitor
@@ -27,7 +29,7 @@ _BYSTANDERS = ("_ros2cli", "rosbag2_recorder", "rqt", "otswarm_")  # they listen
 def examine(mission: Mission, namespace: str, timeout: float) -> dict[str, list[Finding]]:
     """What is wrong with each robot. Discovery is given up to `timeout` seconds."""
     with visitor(namespace) as node:
-        sightings = [_watch(node, robot) for robot in mission.robots]
+        sightings = [_watch(node, mission, robot) for robot in mission.robots]
         executor = new_executor()
         executor.add_node(node)
         try:
@@ -54,7 +56,7 @@ def examine(mission: Mission, namespace: str, timeout: float) -> dict[str, list[
     return found
 
 
-def _watch(node: Node, robot: Robot) -> Sighting:
+def _watch(node: Node, mission: Mission, robot: Robot) -> Sighting:
     def absolute(name: str) -> str:
         return node.resolve_topic_name(topics.of(robot, name))
 
@@ -66,6 +68,10 @@ def _watch(node: Node, robot: Robot) -> Sighting:
         robot, absolute(robot.command_topic), sources, dict.fromkeys(map(absolute, services), False)
     )
     subscribe_pose(node, robot, topics.of, partial(_note, seen))
+    if mission.scenario.battery or robot.battery_topic:
+        with suppress(MissingDependencyError):  # that is reported for the controller
+            subscribe_battery(node, robot, False, partial(setattr, seen, "charge"))
+            seen.battery_topic = absolute(battery_topic(robot, False))
     return seen
 
 
@@ -102,4 +108,5 @@ def _endpoints(ask: Callable[[str], list[Any]], topic: str) -> list[Endpoint]:
 
 
 def _is_complete(seen: Sighting) -> bool:
-    return bool(seen.reports and seen.listeners and all(seen.services.values()))
+    charged = seen.battery_topic is None or seen.charge is not None
+    return bool(charged and seen.reports and seen.listeners and all(seen.services.values()))

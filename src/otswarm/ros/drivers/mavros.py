@@ -97,7 +97,7 @@ class MavrosDriver(TwistDriver):
         self.flight.autopilot = self._autopilot = autopilot
         self._modes = Modes(self, autopilot, our_mode, landing_mode)
         self._arming = self.client(CommandBool, "cmd/arming")
-        self._streams = StreamRequests(self.flight.pose_timeout)
+        self._streams = StreamRequests(self.flight.pose_timeout, self.flight.battery_watched)
         # A drone whose streams are set up already can fly without this one.
         self._intervals = node.create_client(MessageInterval, self.beside("set_message_interval"))
         self._check()
@@ -129,8 +129,10 @@ class MavrosDriver(TwistDriver):
         connected = self._modes.connected and not self._autopilot.silent
         connected = connected and self._intervals.service_is_ready()
         if stream := self._streams.take(self._autopilot.now, connected, self._pose_late):
-            request = MessageInterval.Request(message_id=stream, message_rate=self._streams.rate)
-            self._intervals.call_async(request)
+            rate = self._streams.rates[stream]
+            self._intervals.call_async(
+                MessageInterval.Request(message_id=stream, message_rate=rate)
+            )
 
     def _check(self) -> None:
         fault = self.missing_link(self.publisher)

@@ -10,6 +10,7 @@ from transforms3d.quaternions import axangle2quat, qmult
 
 from otswarm.platforms import known_platforms
 from otswarm.ros.messages import topics
+from otswarm.ros.nodes.battery_simulator import BatterySimulator
 from otswarm.ros.nodes.swarm_node import SwarmNode
 from otswarm.scenario import Robot
 from otswarm.sim.gazebo.wiring import TRUTH_TOPIC, needs_rebasing
@@ -18,10 +19,13 @@ _TIMEOUT = 0.5  # s of simulated time, like a TurtleBot 4
 
 
 class CommandWatch:
-    """Sends zero to a robot whose commands have stopped, wherever its controller runs."""
+    """Sends zero to a robot whose commands have stopped, wherever its controller runs. Also
+    supplies what Gazebo lacks: odometry that counts from a start, and batteries."""
 
     def __init__(self, node: SwarmNode) -> None:
         self._node = node
+        drained = node.simulated and node.mission.has_batteries
+        self._batteries = BatterySimulator(node) if drained else None
         self._timeout = max(_TIMEOUT, 2 * node.period)
         platforms = known_platforms()
         robots = [
@@ -43,6 +47,8 @@ class CommandWatch:
                 node.listen(Odometry, topics.of(robot, TRUTH_TOPIC), rebase, topics.NEWEST)
 
     def poll(self) -> None:
+        if self._batteries:
+            self._batteries.poll()
         now = self._node.read_clock()
         for index, (publisher, zero) in enumerate(self._brakes):
             # The zero is repeated after each timeout, in case the bridge was not yet listening.

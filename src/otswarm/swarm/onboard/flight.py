@@ -44,6 +44,7 @@ class Flight:
         self.climb_speed = min(settings.climb_speed, robot.max_speed)
         self.ground = ground_height(robot)
         self.pose_timeout = pose_timeout(mission)
+        self.battery_watched = bool(mission.scenario.battery or robot.battery_topic)
         self.height: float | None = None  # the last that was trusted
         self._heights = goal_heights(mission, robot)
         self._since = 0.0

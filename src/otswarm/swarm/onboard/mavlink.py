@@ -4,8 +4,8 @@ import math
 
 from otswarm.swarm.onboard.autopilot import Autopilot, Call, Mode
 
-STREAMS = (32, 30)  # LOCAL_POSITION_NED and ATTITUDE, of which MAVROS makes its odometry
-
+_POSE_STREAMS = (32, 30)  # LOCAL_POSITION_NED and ATTITUDE, of which MAVROS makes its odometry
+_BATTERY_STREAM = {147: 1.0}  # BATTERY_STATUS, in Hz
 _LEAST_RATE = 20.0  # Hz
 _POSES_PER_TIMEOUT = 4
 _NEXT_AFTER = 0.3  # s; MAVROS handles one request at a time
@@ -17,9 +17,10 @@ class StreamRequests:
     """ArduCopter streams no position until it is asked, and PX4 on a radio only at 1 Hz. Both
     forget when they restart, so they are asked on each connection, and whenever poses are late."""
 
-    def __init__(self, pose_timeout: float) -> None:
-        self.rate = max(_LEAST_RATE, _POSES_PER_TIMEOUT / pose_timeout)  # Hz
-        self._due = list(STREAMS)
+    def __init__(self, pose_timeout: float, battery: bool = False) -> None:
+        rate = max(_LEAST_RATE, _POSES_PER_TIMEOUT / pose_timeout)
+        self.rates = dict.fromkeys(_POSE_STREAMS, rate) | (_BATTERY_STREAM if battery else {})  # Hz
+        self._due = list(self.rates)
         self._asked = -math.inf
         self._rounds = 0  # in a row, after which poses were still late
         self._late = False
@@ -31,12 +32,12 @@ class StreamRequests:
     def take(self, now: float, connected: bool, pose_late: bool) -> int | None:
         """Call it each step. Returns the id of a message to ask for now."""
         if not connected:
-            self._due, self._rounds = list(STREAMS), 0
+            self._due, self._rounds = list(self.rates), 0
             return None
         waited = now - self._asked
         self._late |= pose_late and waited > _AGAIN_AFTER / 2
         if not self._due and waited >= _AGAIN_AFTER:
-            self._due = list(STREAMS) if self._late else []
+            self._due = list(self.rates) if self._late else []
             self._rounds = self._rounds + 1 if self._late else 0
         if not self._due or waited < _NEXT_AFTER:
             return None
