@@ -32,6 +32,7 @@ def test_a_clean_run(runs):
         ({**INTERVAL, "w2_lower": 0.5, "w2": 1.1}, "Bound", "unchecked", "not shown in cycle 2"),
         ({**INTERVAL, "w2_lower": 1.05, "w2": 1.1}, "Bound", "broken", "exceeded Ψ in cycle 2"),
         ({"psi": 2.0005}, "Descent", "inapplicable", "moved only by noise"),
+        ({"psi": 3.0, "blocks": np.array([1, 0])}, "Descent", "inapplicable", "changed blocks"),
         ({"psi": 3.0, "exemption": "none"}, "Descent", "broken", "Theorem 1 broke"),
         ({"psi": 3.0, "exemption": "replanned"}, "Descent", "inapplicable", "plan was changed"),
         ({"w2_limit": 0.34, "goals_w2": 0.3}, "Moved goals", "held", "0.3 m"),

@@ -1,6 +1,7 @@
 // Line charts in SVG that follow the replay's clock, and set it when clicked.
 
 const CHART = { height: 210, left: 50, right: 12, top: 22, bottom: 34 };
+const CROWDED = { above: 400, stretches: 100 }; // cycles
 
 function svgElement(parent, tag, attributes, text) {
   const element = document.createElementNS("http://www.w3.org/2000/svg", tag);
@@ -44,9 +45,10 @@ class Chart {
     this.cursor = this.upright(spec.x[0], { stroke: "#0f172a", opacity: 0.35, class: "cursor" });
     this.follow(this.time);
 
-    const reading = htmlElement(holder, "p", { className: "note reading" });
+    const hint = this.svg.querySelector(".range") ? "Lines are medians, and shades are ranges." : "";
+    const reading = htmlElement(holder, "p", { className: "note reading", textContent: hint });
     this.svg.onpointermove = (event) => (reading.textContent = spec.describe(this.indexAt(event)));
-    this.svg.onpointerleave = () => (reading.textContent = "");
+    this.svg.onpointerleave = () => (reading.textContent = hint);
     this.svg.onclick = (event) => this.seek(spec.times[this.indexAt(event)]);
   }
 
@@ -129,6 +131,7 @@ class Chart {
 
   drawLine(line) {
     const { x = this.spec.x, y, colour } = line;
+    if (this.spec.whole && x.length > CROWDED.above) return this.drawCrowdedLine(line);
     const stretches = this.stretches(x, y);
     if (!stretches.length) return;
     const place = (i) => `${this.toX(x[i]).toFixed(1)},${this.toY(y[i]).toFixed(1)}`;
@@ -140,6 +143,24 @@ class Chart {
     const dotted = stretches.filter((stretch) => stretch.length === 1 || x.length <= 60).flat();
     const dots = dotted.map((i) => `M${place(i)}h0`).join("");
     svgElement(this.svg, "path", { d: dots, ...style, "stroke-width": line.dashed ? 3 : 5.5 });
+    this.addToLegend(line.dashed ? "╍" : "━", line);
+  }
+
+  /** Hundreds of epochs would paint the chart solid, so each stretch shows its median and range. */
+  drawCrowdedLine(line) {
+    const size = Math.ceil(line.y.length / CROWDED.stretches);
+    const columns = [];
+    for (let first = 0; first < line.y.length; first += size) {
+      const values = line.y.slice(first, first + size).filter((y) => y !== null).sort((a, b) => a - b);
+      const x = this.toX(this.spec.x[Math.min(first + (size >> 1), line.y.length - 1)]);
+      if (values.length) columns.push({ x, values });
+    }
+    if (!columns.length) return;
+    const edge = (share) => columns.map(({ x, values }) => `${x},${this.toY(values[Math.round(share * (values.length - 1))])}`);
+    const range = [...edge(1), ...edge(0).reverse()].join(" ");
+    svgElement(this.svg, "polygon", { points: range, fill: line.colour, opacity: 0.12, class: "range" });
+    const dashes = line.dashed ? { "stroke-dasharray": "4 4" } : {};
+    svgElement(this.svg, "polyline", { points: edge(0.5).join(" "), fill: "none", stroke: line.colour, "stroke-width": 1.6, ...dashes });
     this.addToLegend(line.dashed ? "╍" : "━", line);
   }
 

@@ -13,7 +13,7 @@ from otswarm import __version__
 from otswarm.report.page_data import page_data
 from otswarm.report.saving import save_whole
 from otswarm.runs import layout
-from otswarm.runs.findings import by_importance, overall, sentences
+from otswarm.runs.findings import BOUND, DESCENT, FORMED, Finding, by_importance, overall, sentences
 from otswarm.runs.formation import Formation
 from otswarm.runs.outcome import outcome_of
 from otswarm.runs.run import Run, read_run
@@ -30,6 +30,8 @@ _STATE_WORDS = {
     "unchecked": "not checked",
     "inapplicable": "does not apply",
 }
+_FORMED_WORDS = {"held": "yes", "broken": "failed", "unchecked": "not shown"}
+_TITLES = {BOUND: "Bound (Theorem 2)", DESCENT: "Descent (Theorem 1)"}
 
 
 def write_report(directory: Path | str) -> Path:
@@ -57,11 +59,7 @@ def _page(run: Run) -> str:
         verdict=" ".join(
             f"<span>{escape(line)}</span>" for line in sentences(findings, run.cut_short)
         ),
-        findings="".join(
-            f'<tr class="{finding.state}"><td>{finding.guarantee}</td>'
-            f"<td>{_STATE_WORDS[finding.state]}</td><td>{escape(finding.clause)}</td></tr>"
-            for finding in by_importance(findings)
-        ),
+        findings="".join(map(_check, by_importance(findings))),
         epochs=_epochs(run),
         figures="".join(
             f"<div><dt>{escape(label)}</dt><dd>{escape(value)}</dd></div>"
@@ -75,6 +73,15 @@ def _page(run: Run) -> str:
         style=asset("report.css"),
         data=data.replace("<", "\\u003c"),  # so that no name can end the script element
         scripts="\n".join(map(asset, _SCRIPTS)),
+    )
+
+
+def _check(finding: Finding) -> str:
+    name = finding.guarantee
+    word = (_FORMED_WORDS if name == FORMED else _STATE_WORDS)[finding.state]
+    return (
+        f'<tr class="{finding.state}"><td>{_TITLES.get(name, name)}</td>'
+        f"<td>{word}</td><td>{escape(finding.clause)}</td></tr>"
     )
 
 

@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +15,7 @@ from otswarm.files.occupancy import OccupancyMap
 from otswarm.report import scene
 from otswarm.report.drawing import INK, MUTED, Stage
 from otswarm.report.saving import save_whole
-from otswarm.runs.wording import counted
+from otswarm.runs.wording import counted, metres
 from otswarm.targets import Target
 
 _FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
@@ -37,12 +38,17 @@ def draw_preview(
     if kind not in _FORMATS:
         raise InputError(f"Cannot draw {path}: end its name with .png, .svg, .pdf or .jpg.")
     starts, radii = np.asarray(starts, dtype=float), np.asarray(radii, dtype=float)
+    # In perspective, a level target would seem to spill over the fence and walls on the ground.
+    level = target.dimensions == 3 and np.ptp(target.points[:, 2]) == 0
+    height = f", at z = {metres(target.points[0, 2])}" if level else ""
+    if level:
+        target, starts = replace(target, points=target.points[:, :2]), starts[:, :2]
     low, high = scene.extent([target.points, starts], radii.max(initial=0.0), obstacles, fence)
     figure = Figure(figsize=(9, 7), dpi=130)
     stage = Stage(figure, (0.08, 0.08, 0.88, 0.84), low, high, obstacles, fence, exclusions)
     axes, colour = stage.axes, scene.BLOCK_COLOURS[0]
 
-    stage.draw_target(target).set_label(counted(len(target.points), "target sample"))
+    stage.draw_target(target).set_label(counted(len(target.points), "target sample") + height)
     stage.draw_robots(starts, radii, colour).set_label(counted(len(starts), "robot"))
     if yaws is not None:
         crowding = min(1.0, 10 / np.sqrt(len(starts)))

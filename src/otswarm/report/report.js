@@ -99,7 +99,7 @@ function makeCharts() {
       ...byCycle,
       yLabel: "ρ",
       lines: [{ label: "ρ", colour: BLUE, y: cycles.rho }],
-      limit: { label: "no progress", y: 1 },
+      limit: { label: "Theorem 1 assumes less", y: 1 },
       marks: [{ ...failed, y: where(cycles.contractionFailed, cycles.rho) }],
       describe: (i) => `cycle ${cycles.numbers[i]} · ρ ${figure(cycles.rho[i])}`,
     },

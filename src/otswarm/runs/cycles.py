@@ -1,8 +1,9 @@
 """The figures of every cycle, and what they show about the two theorems."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ from numpy.typing import NDArray
 
 from otswarm.arrays import Bools, Floats, Ints
 from otswarm.runs import layout
-from otswarm.runs.tables import read_table
+from otswarm.runs.tables import read_groups, read_table
 from otswarm.swarm.records import EXEMPTIONS, exceeds_limit
 
 # Rounding in Ψ and W₂² stays far below these; any real rise is far above.
@@ -107,7 +108,7 @@ def read_cycles(directory: Path, tolerance: float = 0.01) -> Cycles:
         return {name: c.astype(str) if c.dtype == object else c for name, c in columns.items()}
 
     checks = by_cycle(layout.CHECKS)
-    return Cycles(
+    cycles = Cycles(
         numbers=rows["cycle"].astype(int),
         epochs=rows["epoch"].astype(int),
         times=np.maximum.accumulate(rows["time"]),
@@ -123,6 +124,18 @@ def read_cycles(directory: Path, tolerance: float = 0.01) -> Cycles:
         details=by_cycle(layout.PROGRESS),
         tolerance=tolerance,
     )
+    suspect = cycles.theorem_1_broke & ~cycles.optimal & (cycles.details["exemption"] != "none")
+    if not suspect.any():
+        return cycles
+    # The folder does not say whether the blocks persisted, but its goals show it.
+    groups = read_groups(directory, layout.GOALS, 2, "cycle")
+    changes = [
+        rows["cycle"][0]
+        for before, rows in pairwise(groups)
+        if not np.array_equal(before["block"], rows["block"])
+    ]
+    exemptions = np.where(suspect & np.isin(cycles.numbers, changes), "blocks", cycles.exemptions)
+    return replace(cycles, details={**cycles.details, "exemption": exemptions})
 
 
 def _exceeds(value: Floats, limit: Floats) -> Bools:

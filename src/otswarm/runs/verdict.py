@@ -55,7 +55,7 @@ def _descent(cycles: Cycles) -> Finding:
         return Finding(name, "inapplicable", f"Ψ rose in {where}, outside Theorem 1: {why}")
     if not (cycles.exemptions == "none").any():
         why = _reasons(cycles, ~cycles.starts_epoch)
-        return Finding(name, "inapplicable", f"Ψ never rose{scope}, though {why}")
+        return Finding(name, "inapplicable", f"{why}; Ψ never rose{scope} all the same")
     return Finding(name, "held", f"Ψ never rose{scope}")
 
 
@@ -85,7 +85,7 @@ def _moved_goals(cycles: Cycles) -> Finding:
             name, "broken", f"W₂ exceeded {limit} in {_which(cycles, cycles.limit_broke)}"
         )
     own = cycles.detail("goals_w2")[np.isfinite(cycles.detail("w2_limit"))][-1]
-    return Finding(name, "held", f"W₂ never exceeded {limit} (last {metres(own)})")
+    return Finding(name, "held", f"W₂ never exceeded {limit} ({metres(own)} at the end)")
 
 
 def _contraction(cycles: Cycles) -> Finding:
