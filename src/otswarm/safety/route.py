@@ -34,6 +34,13 @@ class Route:
         stretch = 1 + left / max(math.hypot(dx, dy), 1e-6)
         return (position[0] + stretch * dx, position[1] + stretch * dy, self._goal[2])
 
+    def corners(self, position: Vector) -> Floats:
+        """(k, 2): the whole route, from the position to the goal."""
+        corners = [position[:2]]
+        while corner := self._next_corner(np.array(corners[-1])):
+            corners.append(corner[:2])
+        return np.array([*corners, self._goal[:2]])
+
     def _next_corner(self, here: Floats) -> tuple[float, float, float] | None:
         roadmap, goal = self._roadmap, np.array(self._goal[:2])
         if self._in_sight(here, goal[None], COMFORT)[0]:

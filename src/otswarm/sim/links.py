@@ -7,7 +7,10 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
+from otswarm.safety.scans import Scan
 from otswarm.scenario import Mission
+from otswarm.sim.lidar import Lidars, scanning_robots
+from otswarm.sim.obstacles import Obstacles
 from otswarm.sim.plant import Plant
 from otswarm.swarm.pose import Observation
 
@@ -56,6 +59,9 @@ class LinkedPlant:
         self._commands: Link[tuple[float, ...]] = Link(mission, "commands")
         self._given: list[tuple[int, tuple[float, ...]]] = []
         self._reports: Link[Observation] = Link(mission, "odometry")
+        self.obstacles = Obstacles(mission.scenario.simulation.obstacles or ())
+        self.lidars = Lidars(mission, self.obstacles) if scanning_robots(mission) else None
+        self._scans: Link[Scan] = Link(mission, "scans")
 
     @property
     def now(self) -> float:
@@ -68,6 +74,12 @@ class LinkedPlant:
         """Samples every robot's odometry, and returns the reports that arrive now."""
         errors = self._random.normal(0, self._noise, self.plant.positions.shape)
         return self._reports.carry(self.now, enumerate(self.plant.odometry(self.now, errors)))
+
+    def scans(self) -> list[tuple[int, Scan]]:
+        """Casts the scans that are due, and returns those that arrive now."""
+        plant, now, time = self.plant, self.now, round(self.now - self._period, 9)
+        cast = self.lidars.scans(time, now, plant.positions, plant.yaws) if self.lidars else []
+        return self._scans.carry(now, cast)
 
     def step(self) -> None:
         arrived, self._given = dict(self._commands.carry(self.now, self._given)), []

@@ -8,6 +8,7 @@ from copy import copy
 from otswarm.scenario import Mission
 from otswarm.sim.batteries import Batteries
 from otswarm.sim.links import Link, LinkedPlant
+from otswarm.sim.scouting import Scouting
 from otswarm.swarm.base.coordinator import Coordinator
 from otswarm.swarm.base.planner import Move, Request
 from otswarm.swarm.cycle import Cycle, Snapshot
@@ -53,6 +54,10 @@ class Simulation:
         self._landing = False
         self._unheard: set[int] = set()
         self.batteries = Batteries(mission) if mission.has_batteries else None
+        scans = self.world.lidars
+        self.scouting = Scouting(self.world, self.coordinator, self.pilots) if scans else None
+        has_obstacles = mission.scenario.simulation.obstacles
+        self._write_obstacles = has_obstacles and getattr(recorder, "write_obstacles", None)
         self._period = mission.scenario.control.period
         self._orders: Orders | None = None
         for warning in self.coordinator.planner.prepare():
@@ -92,6 +97,8 @@ class Simulation:
         if self._landing or not coordinator.orders.finished:
             truth = self.world.plant.positions[:, : self.mission.dimensions]
             self._recorder.write_positions(now, self._names, truth)
+            if self._write_obstacles:
+                self._write_obstacles(now, self.world.obstacles.as_discs(now))
         stamp, pilots = self.world.now, self.pilots
         for index, report in self._tamper(now, self.world.reports()):
             if report.stamp != stamp:
@@ -109,6 +116,8 @@ class Simulation:
             self._turn(request)
         for index, goal in coordinator.take_errands().items():
             self.pilots[index].set_goal(goal, now)
+        if self.scouting:
+            self.scouting.step(now, snapshot)
         self._control(now)
         self._relay(now, snapshot)  # as on the live graph, this is first used in the next step
         if snapshot.members.any() or coordinator.sortie.is_busy(now):

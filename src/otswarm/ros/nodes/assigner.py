@@ -19,6 +19,7 @@ from otswarm.ros.messages.identity import introduce
 from otswarm.ros.messages.poses import subscribe_pose
 from otswarm.ros.nodes.dispatch import Dispatch
 from otswarm.ros.nodes.holdup import holdup
+from otswarm.ros.nodes.scouting import Scouting
 from otswarm.ros.nodes.swarm_node import SwarmNode, diagnostic, run_node
 from otswarm.ros.nodes.target_inbox import TargetInbox
 from otswarm.ros.processes.pulse import Pulse
@@ -66,6 +67,8 @@ class AssignerNode(SwarmNode):
         self._fleet = self.create_publisher(Float64MultiArray, topics.POSITIONS, topics.latched(50))
         self.listen(String, topics.REPORTS, self._on_report, 100)
         self._inbox = TargetInbox(self, coordinator)
+        scans = any(robot.scan_source for robot in mission.robots)
+        self._scouting = Scouting(self, coordinator) if scans else None
         introduce(self, mission, self.simulated)
         for name, action in (
             (topics.STOP, coordinator.stop),
@@ -142,6 +145,8 @@ class AssignerNode(SwarmNode):
             publisher.wait_for_all_acked(Duration(seconds=1))
         self._worker.shutdown(cancel_futures=True)
         self._inbox.close()
+        if self._scouting:
+            self._scouting.close()
 
     def _catch_up(self) -> float:
         """Acts on a control step that has ended, before any pose of the next one is taken."""
@@ -163,6 +168,8 @@ class AssignerNode(SwarmNode):
                 return
             self._began = moment
         self._fleet.publish(packing.pack_fleet(self._run_time(moment), self._identity, snapshot))
+        if self._scouting:
+            self._scouting.step(moment, snapshot)
         request = None if self._warnings else coordinator.due(moment, snapshot)
         if request and request.closes:
             self._publish_cycle(coordinator.planner.closing(request))

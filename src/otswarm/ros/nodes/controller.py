@@ -15,6 +15,7 @@ from otswarm.ros.messages.poses import subscribe_pose
 from otswarm.ros.messages.stamps import seconds_of
 from otswarm.ros.nodes.intruders import PoseGuard
 from otswarm.ros.nodes.narrator import by_reason
+from otswarm.ros.nodes.scanning import Scanning
 from otswarm.ros.nodes.swarm_node import RobotNode, SwarmNode, diagnostic, run_node
 from otswarm.scenario import Robot
 from otswarm.swarm.onboard.flight import Phase
@@ -101,6 +102,9 @@ class ControllersNode(SwarmNode):
         self._report_due = 0.0
         self._reports = self.create_publisher(String, topics.REPORTS, 1)
         self.listen(String, topics.ORDERS, self._on_orders, topics.latched())
+        scans = any(robot.scan_source for robot in self.mission.robots)
+        pilots: dict[RobotNode, Pilot] = {node: node.pilot for node in self._controllers}
+        self._scanning = Scanning(self, pilots) if scans else None
         self.allowed_until = 0.0
         self._grouped = self.mission.scenario.assignment.looks_ahead
         if self._grouped:
@@ -127,6 +131,8 @@ class ControllersNode(SwarmNode):
             for controller in self._controllers:
                 if controller.slot not in (slot, slot - 1):
                     controller.step(slot - 1)
+            if self._scanning:
+                self._scanning.report()
             self._report(wall)
 
     def diagnose(self) -> list[DiagnosticStatus]:

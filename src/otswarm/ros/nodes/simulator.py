@@ -7,11 +7,14 @@ from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import Twist, TwistStamped
 from nav_msgs.msg import Odometry
 from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import LaserScan
 
 from otswarm.ros.messages import topics
+from otswarm.ros.messages.scans import pack_scan
 from otswarm.ros.messages.stamps import stamp_of
 from otswarm.ros.nodes.battery_simulator import BatteryPublisher
 from otswarm.ros.nodes.swarm_node import POLLS_PER_STEP, SwarmNode, diagnostic, run_node
+from otswarm.sim.lidar import scanning_robots
 from otswarm.sim.links import LinkedPlant
 from otswarm.swarm.orders import OK
 from otswarm.swarm.pose import Observation
@@ -30,6 +33,13 @@ class SimulatorNode(SwarmNode):
         self._began = time.monotonic()
         self._clock_publisher = self.create_publisher(Clock, "/clock", 1)
         self._batteries = BatteryPublisher(self) if self.mission.has_batteries else None
+        robots = self.mission.robots
+        self._scans = {
+            index: self.create_publisher(
+                LaserScan, topics.of(robots[index], robots[index].scan_source or ""), 1
+            )
+            for index in scanning_robots(self.mission)
+        }
         self._odometry = []
         for index, robot in enumerate(self.mission.robots):
             message = Odometry(child_frame_id=f"{robot.name}/base_link")
@@ -54,6 +64,10 @@ class SimulatorNode(SwarmNode):
         if self._part == 0:
             for index, report in self._world.reports():
                 self._publish(index, report)
+            if lidars := self._world.lidars:
+                for index, scan in self._world.scans():
+                    frame = f"{self.mission.robots[index].name}/base_scan"
+                    self._scans[index].publish(pack_scan(scan, frame, 1 / lidars.settings.rate))
 
     def diagnose(self) -> list[DiagnosticStatus]:
         values = {

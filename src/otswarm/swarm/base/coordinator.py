@@ -9,6 +9,7 @@ import numpy as np
 
 from otswarm.arrays import Bools, Floats, Vector
 from otswarm.errors import InputError
+from otswarm.safety.view import Points
 from otswarm.scenario import Mission
 from otswarm.swarm.base.demand import with_demand_at
 from otswarm.swarm.base.drift import LONGEST_INTERVAL
@@ -49,12 +50,15 @@ class Coordinator:
         self.orders = Orders(takeoff=int(simulated), **self.sortie.orders)
         self.target = mission.targets[0]
         self.settling = Settling(mission.scenario.control.tolerance)
+        self.cycle: Cycle | None = None  # the last that was accepted
+        self.goals: dict[int, Vector] = {}  # each robot's last; replaced, and never changed
+        self.obstacles: Points | None = None  # what the next epoch is planned round
         self._simulated = simulated
         self._until_settled = until_settled and mission.scenario.cycles is None
         self._now = 0.0
         self._members: Bools | None = None  # of the current epoch
         self._new_target = True
-        self._planning = self._interrupted = False
+        self._planning = self._interrupted = self._outdated = False
         self._open = False  # a cycle has begun, and has not been closed
         self._ending = False  # the run is over once the fleet is home
         self._clears = simulated  # the spares are still to be cleared for take-off
@@ -97,7 +101,8 @@ class Coordinator:
             self._gathered = (0, now)
             return None
         stage_over = soon >= self._stage_ends
-        urgent = self._new_target or self._interrupted or stage_over or not self._open
+        anew = self._new_target or self._outdated
+        urgent = anew or self._interrupted or stage_over or not self._open
         if idle or not (urgent or soon >= self._cycle_ends) or not self._has_gathered(snapshot):
             return None
         self._gathered = None
@@ -112,7 +117,8 @@ class Coordinator:
         return self._request(snapshot, closes=True)
 
     def accept(self, cycle: Cycle) -> None:
-        self._planning = False
+        self._planning, self.cycle = False, cycle
+        self.goals = self.goals | Move(cycle.members, cycle.goals, None).places()
         if cycle.replanned:
             self._start_plan()
         if cycle.following:
@@ -131,7 +137,7 @@ class Coordinator:
             )
 
     def accept_move(self, move: Move) -> None:
-        self._planning = False
+        self._planning, self.goals = False, self.goals | move.places()
         self._start_plan()
         self.sortie.homing.arrives = self._now + (move.paths.times[-1] if move.paths else 0.0)
 
@@ -141,7 +147,12 @@ class Coordinator:
         if self._planning or not rota.errands:
             return {}
         errands, rota.errands = rota.errands, {}
+        self.goals = self.goals | errands
         return errands
+
+    def reconsider(self) -> None:
+        """Begins a new epoch with the same target, since `obstacles` have upset this one."""
+        self._outdated = True
 
     def fail(self, reason: str) -> None:
         """A cycle could not be planned. The robots keep their goals, and the next starts anew."""
@@ -260,7 +271,7 @@ class Coordinator:
         interrupted, self._interrupted = self._interrupted, False
         self._open &= not closes
         cycle = (orders.cycle - 1, orders.epoch, self._now, snapshot, self.target, stage)
-        return Request(*cycle, interrupted, closes, leg, charges)
+        return Request(*cycle, interrupted, closes, leg, charges, self.obstacles)
 
     def _review(self, snapshot: Snapshot, turning: bool) -> Leg | None:
         sortie, rota = self.sortie, self.sortie.rota
@@ -339,7 +350,7 @@ class Coordinator:
         scenario, orders, settling = self.mission.scenario, self.orders, self.settling
         if orders.cycle >= (scenario.cycles or math.inf):
             return True
-        if self._new_target:
+        if self._new_target or (self._outdated and not stage_over):
             return False
         last = orders.retargeted or orders.stage == len(scenario.stages) - 1
         if self._stage_ends == math.inf and (self._until_settled or not last):
@@ -365,7 +376,8 @@ class Coordinator:
         if self._new_target and not orders.retargeted:
             hold = scenario.stages[orders.stage].hold
             self._stage_ends = math.inf if hold == "settled" else self._now + hold
-        if self._new_target or not self._open or (before != snapshot.members).any():
+        anew, self._outdated = self._new_target or self._outdated, False
+        if anew or not self._open or (before != snapshot.members).any():
             self._change(epoch=orders.epoch + 1)
             self.settling, self._warned_crowded = Settling(scenario.control.tolerance), False
         self._change(cycle=orders.cycle + 1)

@@ -5,18 +5,22 @@ from typing import NamedTuple
 import numpy as np
 
 from otswarm.arrays import Floats, Ints, Vector, as_vector
+from otswarm.safety.view import Points, as_rows
 from otswarm.scenario import Mission
 from otswarm.swarm.base.choreography import Choreographer, Fleet
 from otswarm.swarm.base.covering import Covering
 from otswarm.swarm.base.fit import misfit
 from otswarm.swarm.base.forecast import MOST_FORECAST, Forecast, forecast
 from otswarm.swarm.base.homing import Leg
+from otswarm.swarm.base.obstacle_terrain import Terrain
 from otswarm.swarm.base.placement import Placement
 from otswarm.swarm.base.planned import PlannedEpoch
 from otswarm.swarm.base.reactive import ReactiveEpoch
 from otswarm.swarm.cycle import Cycle, Snapshot
 from otswarm.swarm.paths import Paths, TimedPath
 from otswarm.targets import Target
+
+_MOST_SHOWN = 4000  # obstacle cells in a cycle's summary
 
 
 class Request(NamedTuple):
@@ -25,11 +29,12 @@ class Request(NamedTuple):
     time: float  # s
     snapshot: Snapshot
     target: Target
-    stage: int | None  # None for a target that came from a topic
+    stage: int | None  # None for a target that came from a topic, or that obstacles have cut
     interrupted: bool = False  # the fleet has been stopped since the last cycle
     closes: bool = False  # no cycle follows for now, so it is for `closing`
     leg: Leg | None = None  # it is no cycle, but a move home, for `move`
     charges: Floats | None = None  # (fleet,)
+    obstacles: Points | None = None  # cells in which scans have shown something to stand
 
 
 class Move(NamedTuple):
@@ -49,6 +54,7 @@ class Move(NamedTuple):
 
 class Planner:
     def __init__(self, mission: Mission, downwash: float, time_budget: float | None) -> None:
+        self.terrain: Terrain | None = None  # the epoch's, if obstacles were known as it began
         self._mission = mission
         self._downwash = downwash
         self._time_budget = time_budget
@@ -56,6 +62,8 @@ class Planner:
         self._foreseen: dict[int | None, Forecast] = {}
         self._last: Cycle | None = None
         self._number: int | None = None
+        self._whole: Target | None = None
+        self._noted: str | None = None
         self._epoch: PlannedEpoch | ReactiveEpoch | None = None
 
     def prepare(self) -> list[str]:
@@ -69,6 +77,7 @@ class Planner:
         return warnings
 
     def plan(self, request: Request) -> Cycle:
+        request, cells = self._within_reach(request), request.obstacles
         snapshot, earlier = request.snapshot, self._epoch
         members = np.flatnonzero(snapshot.members)
         new_target = earlier is None or earlier.covering.target is not request.target
@@ -83,6 +92,11 @@ class Planner:
             covering, formation = self._epoch.covering, getattr(self._epoch, "formation", None)
             tight = formation and misfit(formation, covering.target, covering.placement)
             fields["warnings"] = tuple(filter(None, (covering.warning, tight)))
+        if self.terrain and (note := self.terrain.note) != self._noted:
+            fields["warnings"] = (*fields.get("warnings", ()), *filter(None, [note]))
+        self._noted = self.terrain.note if self.terrain else None
+        if cells is not None:
+            fields["obstacles"] = as_rows(cells[:: len(cells) // _MOST_SHOWN + 1]).round(3)
         everyone = snapshot.positions[:, : self._mission.dimensions]
         self._last = Cycle(
             request.cycle,
@@ -105,11 +119,26 @@ class Planner:
             paths = self._choreographer.paths(Fleet.of(request.snapshot, members), goals, placement)
         return Move(members, goals, paths)
 
+    def _within_reach(self, request: Request) -> Request:
+        """Without the demand and the robots that obstacles have shut off from each other."""
+        whole, fleet, cells = request.target, request.snapshot, request.obstacles
+        if request.epoch != self._number:
+            if whole is self._whole and (self.terrain or cells is not None):
+                self._epoch = None  # goals that an obstacle moves are no target that drifts
+            self.terrain = None if cells is None else Terrain(self._mission, cells, whole, fleet)
+            self._whole = whole
+        if self.terrain is None:
+            return request
+        target, fleet = self.terrain.target, fleet._replace(members=self.terrain.members)
+        stage = request.stage if target is whole else None
+        return request._replace(snapshot=fleet, target=target, stage=stage)
+
     def _begin_epoch(self, request: Request, members: Ints) -> PlannedEpoch | ReactiveEpoch:
         mission, budget = self._mission, self._time_budget
-        covering = Covering(mission, request.target, members, self._downwash, budget)
+        roadmap = self.terrain.roadmap if self.terrain else None
+        covering = Covering(mission, request.target, members, self._downwash, budget, roadmap)
         if mission.scenario.assignment.looks_ahead:
-            found = self._foreseen.get(request.stage)
+            found = None if self.terrain else self._foreseen.get(request.stage)
             same = found and np.array_equal(found.covering.members, members)
             foreseen = found.formation if found and same else None
             earlier = self._epoch if isinstance(self._epoch, PlannedEpoch) else None

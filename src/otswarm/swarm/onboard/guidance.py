@@ -8,6 +8,8 @@ from otswarm.safety.filter import filter_velocity
 from otswarm.safety.halfspaces import HalfSpace
 from otswarm.safety.route import Route
 from otswarm.safety.sidestep import Sidestep
+from otswarm.safety.sightings import Detour
+from otswarm.safety.waypoints import Waypoints
 from otswarm.scenario import Mission, Robot
 from otswarm.swarm.onboard.following import PathReader, Reference
 from otswarm.swarm.onboard.laws import Aim
@@ -17,6 +19,7 @@ _APPROACH_TIME = 1.0  # s
 _STEERING_TIME = 0.8  # s of top speed by which wheels look ahead along a path
 _NEAREST_STEERING = 0.35  # m; nearer, a unicycle might back up
 _SLOWEST_PACE = 0.6  # of top speed; slower, a robot with time to spare would hold up a door
+_SAME_GOAL = 0.5  # m; a detour serves a goal this near its own, until the next one comes
 _BLOCKED_AFTER = 20.0  # s without getting nearer
 
 
@@ -28,6 +31,7 @@ class Guidance:
         self._roadmap = mission.roadmap(robot.radius)
         self._elbow_room = robot.radius + mission.scenario.safety.margin / 2
         self._route: Route | None = None
+        self._detour: tuple[Vector, Waypoints | None] | None = None
         self._sidestep = Sidestep()
         self._started = 0.0
         self._parked = False
@@ -50,6 +54,16 @@ class Guidance:
     def set_path(self, path: TimedPath) -> None:
         """It is followed while it ends at the goal, and its plan is in force."""
         self._path = PathReader(path)
+
+    def set_detour(self, detour: Detour | None) -> None:
+        """It replaces the path and the route to its goal."""
+        way = Waypoints(detour.corners) if detour and len(detour.corners) else None
+        self._detour = detour and (detour.goal, way)
+
+    @property
+    def shut_off(self) -> bool:
+        """Whether the base station knows of no way to the goal."""
+        return self._detour == (self.goal, None)
 
     @property
     def sidestepping(self) -> bool:
@@ -78,6 +92,12 @@ class Guidance:
         goal, path = self.goal, self._path
         if goal is None:
             return None
+        route: Route | Waypoints | None = self._route
+        if self._detour and math.dist(goal, self._detour[0]) < _SAME_GOAL:
+            route = self._detour[1]
+            if route is None:
+                return None
+            goal, path, self._path = route.end, None, None
         if path and path.plan != plan:
             # The news of a new plan's clock is a step behind.
             path, plan_time = path if path.plan > plan else None, 0.0
@@ -94,7 +114,7 @@ class Guidance:
             if self._parked:
                 self._best = (0.0, now)
                 return None
-        point = self._route.aim(position) if self._route else goal
+        point = route.aim(position) if route else goal
         left = math.dist(position, point)
         if left < self._best[0] - self._elbow_room or left < self._elbow_room:
             self._best = (left, now)

@@ -7,11 +7,14 @@ from otswarm.errors import SolverError
 from otswarm.safety.brakes import Allowance, Brakes
 from otswarm.safety.filter import neighbour_limits, wall_limits
 from otswarm.safety.halfspaces import HalfSpace
+from otswarm.safety.scans import Scan
+from otswarm.safety.sightings import Detour
 from otswarm.scenario import Mission, Robot
 from otswarm.scenario.heights import lowest_height
 from otswarm.swarm.onboard.flight import Flight, Phase
 from otswarm.swarm.onboard.guidance import Guidance
 from otswarm.swarm.onboard.laws import HOLD, Aim, Command, law_for
+from otswarm.swarm.onboard.lookout import Lookout
 from otswarm.swarm.orders import ERROR, NO_ASSIGNER, OK, WARN, Orders, Status
 from otswarm.swarm.paths import TimedPath
 from otswarm.swarm.pose import (
@@ -47,7 +50,8 @@ class Pilot:
         self.orders: Orders | None = None
         self.status = Status(WARN, "starting", False)
         self.platform_fault: str | None = None  # set by a driver that knows the robot is unfit
-        self._workspace = mission.workspace
+        self.lookout = Lookout(mission, robot) if robot.scan_topic else None
+        self._mission, self._workspace = mission, mission.workspace
         self._level = mission.dimensions == 2
         self._body = body_of(mission, robot)
         self._law = law_for(mission, robot)
@@ -76,6 +80,14 @@ class Pilot:
     def observe(self, report: Observation, now: float) -> None:
         self.tracker.observe(report, now)
 
+    def hear_scan(self, scan: Scan, now: float) -> None:
+        """A platform's own lidar is relied on from its first scan."""
+        self.lookout = self.lookout or Lookout(self._mission, self.robot)
+        self.lookout.hear(scan, now)
+
+    def set_detour(self, detour: Detour | None) -> None:
+        self._guidance.set_detour(detour)
+
     def set_goal(self, goal: Vector, started: float) -> None:
         """A goal in the map frame, for the cycle that began at `started`."""
         self._bad_goal = not math.isfinite(sum(goal))
@@ -99,6 +111,8 @@ class Pilot:
     def set_orders(self, orders: Orders) -> None:
         if self.orders and orders.relocations > self.orders.relocations:
             self.tracker.forgive()
+            if self.lookout:
+                self.lookout.forget()
         self.orders = orders.after(self.orders)
         self._own_orders = self.orders.for_robot(self.robot.name)
         self._stopped = self.orders.stopped
@@ -118,6 +132,9 @@ class Pilot:
         fault, pose = self.platform_fault or doubt, None if doubt else self.tracker.pose
         if self._bounded and not fault:
             fault = self._misplacement(pose)
+        if self.lookout and pose:
+            self.lookout.look(now, pose, self.tracker.noise)
+            fault = fault or self.lookout.fault(now)
         try:
             command = self._decide(now, pose, fault or waiting)
         except SolverError as error:
@@ -146,6 +163,8 @@ class Pilot:
             return HOLD
         if self._navigates:
             return Command(goal=self._guidance.goal)
+        if self.lookout:
+            return self._drive_by_sight(now, pose, self.lookout)
         if allowance and not (flight and flight.phase is Phase.TAKEOFF):
             return self._follow_plan(now, pose, allowance)
         spaces, speed = self._limits(now, pose.position)
@@ -191,6 +210,18 @@ class Pilot:
         command = self._law.command(pose, aim, spaces, last)
         world = brakes.attainable(command.world, spaces)
         return command if world is command.world else Command(pose.in_body(world), ZERO, world)
+
+    def _drive_by_sight(self, now: float, pose: Pose, lookout: Lookout) -> Command:
+        around, position, noise = self._surroundings, pose.position, self.tracker.noise
+        (spaces, speed), age = self._limits(now, position), self.tracker.age(now)
+        speed = min(speed, lookout.top_speed(now, position))
+        plan_time = around.plan_time + now - self._heard + self._transit - age
+        aim = self._guidance.intention(now, position, noise, speed, around.plan, plan_time)
+        if aim is None or lookout.waiting:
+            return HOLD
+        spaces += lookout.limits(position, age)
+        aim = self._guidance.round_obstacles(position, aim, spaces)
+        return lookout.guard(self._law.command(pose, aim, spaces, self._last), aim, pose, noise)
 
     def _boundary_limits(self, position: Vector, floored: bool) -> list[HalfSpace]:
         """Half-spaces for the walls, the fence, the ceiling and perhaps the lowest height."""
@@ -290,11 +321,19 @@ class Pilot:
             return NO_ASSIGNER
         return "its goal holds NaN or infinity" if self._bad_goal else None
 
+    def _hindrance(self, lookout: Lookout) -> tuple[int, str] | None:
+        if self._guidance.shut_off:
+            return WARN, "holding: obstacles bar every way to its goal"
+        if lookout.waiting:
+            return OK, "waiting for something to pass"
+        return (WARN, "holding: it cannot see the way ahead") if lookout.facing.barred else None
+
     def _describe(self, now: float, fault: str | None, waiting: str | None) -> Status:
         flight, guidance = self.flight, self._guidance
         flying = flight is None or flight.phase is Phase.FLYING
         troubled = fault or waiting or now - self._heard > self._timeout or guidance.blocked(now)
-        if flying and guidance.goal and not troubled:
+        hindrance = self.lookout and self._hindrance(self.lookout)
+        if flying and guidance.goal and not (troubled or hindrance):
             return self._ordinary
         if fault:
             level, message = ERROR, fault
@@ -306,6 +345,8 @@ class Pilot:
             level, message = WARN, "slowing: neighbour data is stale"
         elif self._guidance.goal is None:
             level, message = OK, "waiting for a goal"
+        elif hindrance:
+            level, message = hindrance
         elif self._guidance.blocked(now):
             level, message = WARN, "blocked: it is getting no nearer to its goal"
         else:
@@ -314,10 +355,12 @@ class Pilot:
             message = "; ".join(filter(None, (flight.phase.value, message)))
         # A few lost poses stop the robot, but do not cost it its share of the target.
         unfit = fault is not None and fault != self.tracker.fault(now)
+        if self.lookout and unfit and fault == self.lookout.fault(now):
+            unfit = self.lookout.fault(now, MEMBER_PATIENCE) is not None
         available = flying and not unfit and self.tracker.fault(now, MEMBER_PATIENCE) is None
+        # Cut off from the assigner it cannot move, and a drone will soon land.
+        available &= not 0 < self._heard < now - _CUT_OFF_FOR
         if flight is None:
             return Status(level, message, available)
-        # It will soon land, so the others are to make room below it.
-        available &= not 0 < self._heard < now - _CUT_OFF_FOR
         launchable = not (fault or waiting or flight.phase is Phase.RELEASED)
         return Status(level, message, available, flight.airborne, launchable)

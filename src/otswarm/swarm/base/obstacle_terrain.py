@@ -1,0 +1,123 @@
+"""The floor as the fleet has found it, and the part of a target that can be covered on it."""
+
+import math
+
+import numpy as np
+from scipy import ndimage
+
+from otswarm.arrays import Bools, Floats, Ints
+from otswarm.files.occupancy import FREE, OCCUPIED, OccupancyMap
+from otswarm.safety.roadmap import Roadmap
+from otswarm.safety.view import Points, as_rows
+from otswarm.safety.workspace import Workspace
+from otswarm.scenario import Mission
+from otswarm.swarm.base.obstacle_chart import CELL
+from otswarm.swarm.cycle import Snapshot
+from otswarm.targets import Target
+
+_OPEN_BORDER = 2.0  # m of floor round everything, where no map or fence ends it
+_MOST_OPEN_CELLS = 500_000
+_SMALLEST_ROOM = 0.1  # m²; a robot in less is taken to be able to squeeze out
+_LARGEST_THING = 4.0  # m²; demand under a smaller one is served from beside it
+_EIGHT_WAYS = np.ones((3, 3), bool)
+
+
+class Terrain:
+    """The map with `cells` added as walls, for the fleet of a snapshot and one target.
+
+    `target` is the part that the fleet can reach, and `weights` are its weights on the whole
+    target's samples. `members` leaves out the robots that are shut off from all of it.
+    """
+
+    def __init__(self, mission: Mission, cells: Points, whole: Target, fleet: Snapshot) -> None:
+        self.cells = cells
+        clearance = float(mission.radii.max()) + mission.scenario.safety.margin / 2
+        places = (whole.points, fleet.positions, mission.start_positions, as_rows(cells))
+        floor = mission.workspace.grid if mission.workspace.has_walls else _open_floor(places)
+        free = floor.free.copy()
+        for corner in CELL / 2.01 * np.array([1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j]):
+            free[_cells_under(floor, as_rows(cells + corner))] = False
+        passable = _workspace(floor, free).clearance_field >= clearance
+        entered = _rooms_entered(passable, floor, fleet.positions)
+        self.roadmap = mission.roadmap(float(mission.radii.max()))
+        self.target, self.weights, self.members = whole, whole.weights, fleet.members
+        self.note: str | None = None
+        if not entered.any():
+            return  # there is no room to move at all, so nothing is gained by knowing of it
+        # Rooms without a robot are walled up, so that every place has a route to near it.
+        self.roadmap = Roadmap(_workspace(floor, free & (entered | ~passable)), clearance)
+        steps = math.ceil(2 * clearance / floor.resolution) + 2
+        served = ndimage.binary_dilation(entered, iterations=steps, mask=free)
+        regions = ndimage.label(floor.free & ~served)[0]
+        shut = np.bincount(regions.ravel()) * floor.resolution**2 > _LARGEST_THING
+        shut[0] = False
+        self._share_out(
+            self.roadmap, mission, fleet, ~shut[regions[_cells_under(floor, whole.points)]]
+        )
+
+    def _share_out(self, roadmap: Roadmap, mission: Mission, fleet: Snapshot, kept: Bools) -> None:
+        """The robots of each room cover the demand in it, whatever its part of the whole."""
+        whole = self.target
+        rooms, homes = roadmap.rooms_of(whole.points), roadmap.rooms_of(fleet.positions)
+        manned = np.isin(rooms, homes[fleet.members])
+        kept &= manned
+        lost = float(whole.weights[~kept].sum())
+        if not kept.any():
+            self.note = "obstacles shut the fleet off from the whole target: it waits near it"
+            kept = manned if manned.any() else ~manned
+        elif lost:
+            self.note = (
+                f"obstacles shut the fleet off from {lost:.1%} of the target's mass: it covers "
+                "the rest"
+            )
+        if not manned.any():
+            return
+        self.members = fleet.members & np.isin(homes, rooms[kept])
+        count = max(rooms.max(), homes.max()) + 1
+        supply = np.bincount(homes, mission.shares * self.members, count)
+        if kept.all() and np.count_nonzero(supply) == 1:
+            return
+        demand = np.bincount(rooms, whole.weights * kept, count)
+        self.weights = whole.weights * kept * (supply / np.maximum(demand, 1e-300))[rooms]
+        self.weights /= self.weights.sum()
+        self.note = self.note or "obstacles have split the fleet: each part covers its own side"
+        colours = None if whole.colours is None else whole.colours[kept]
+        self.target = Target(whole.points[kept], self.weights[kept], whole.notes, colours)
+
+
+def _open_floor(places: tuple[Floats, ...]) -> OccupancyMap:
+    points = np.vstack([each[:, :2] for each in places])
+    size = np.ptp(points, axis=0) + 2 * _OPEN_BORDER
+    resolution = CELL * math.ceil(math.sqrt(size.prod() / _MOST_OPEN_CELLS) / CELL)
+    x, y = np.floor((points.min(axis=0) - _OPEN_BORDER) / resolution) * resolution
+    width, height = np.ceil(size / resolution).astype(int)
+    return OccupancyMap(np.full((height, width), FREE, np.int8), resolution, (x, y, 0.0))
+
+
+def _workspace(floor: OccupancyMap, free: Bools) -> Workspace:
+    """Its grid lies on the floor's, whose outermost cells become its rim."""
+    x, y = floor.to_world(np.ones((1, 2)))[0]
+    cells = np.where(free[1:-1, 1:-1], np.int8(FREE), np.int8(OCCUPIED))
+    return Workspace(OccupancyMap(cells, floor.resolution, (x, y, floor.origin[2])))
+
+
+def _cells_under(floor: OccupancyMap, points: Floats) -> tuple[Ints, Ints]:
+    last = np.array(floor.cells.shape[::-1]) - 1
+    columns, rows = np.clip(floor.to_cells(points[:, :2]), 0, last).astype(int).T
+    return rows, columns
+
+
+def _rooms_entered(passable: Bools, floor: OccupancyMap, positions: Floats) -> Bools:
+    """(H, W): the connected pieces of passable floor that are nearest to some robot."""
+    rooms = ndimage.label(passable, _EIGHT_WAYS)[0]
+    roomy = np.bincount(rooms.ravel()) * floor.resolution**2 >= _SMALLEST_ROOM
+    roomy[0] = False
+    if not roomy.any():
+        return roomy[rooms]
+    rows, columns = _cells_under(floor, positions)
+    if not roomy[rooms[rows, columns]].all():
+        nearest = ndimage.distance_transform_edt(
+            ~roomy[rooms], return_distances=False, return_indices=True
+        )
+        rows, columns = nearest[:, rows, columns]
+    return np.isin(rooms, rooms[rows, columns])

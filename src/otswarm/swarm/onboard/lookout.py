@@ -1,0 +1,171 @@
+"""What one robot's scans allow: how fast it may close on each thing, and when it must wait."""
+
+import cmath
+import math
+from collections import deque
+
+import numpy as np
+
+from otswarm.arrays import Bools, Floats, Vector
+from otswarm.safety.halfspaces import HalfSpace
+from otswarm.safety.scans import Scan, read_scan, scan_flaw
+from otswarm.safety.sightings import Sighting
+from otswarm.safety.view import SIGHT, Points, View, as_rows
+from otswarm.scenario import Mission, Robot
+from otswarm.scenario.sensing import ScanMount
+from otswarm.swarm.onboard.laws import HOLD, Aim, Command
+from otswarm.swarm.onboard.lookout_facing import Facing
+from otswarm.swarm.onboard.lookout_field import Field
+from otswarm.swarm.onboard.lookout_history import Mates, Stance, Trail
+from otswarm.swarm.onboard.lookout_passers import Passers
+from otswarm.swarm.pose import Pose, pose_timeout
+from otswarm.swarm.surroundings import body_of
+
+_EXPLAINED_WITHIN = 0.1  # m of a mapped wall or a mate's body
+_HEADING_DOUBT = 0.015  # rad, of a robot that does not turn
+_STAMP_DOUBT = 0.02  # s
+_REMEMBERED_WITHIN = 0.5  # m beyond the body, or the scanner's least range
+_MEMORY_GRAIN = 0.02  # m
+_SIGHTING_PERIOD = 0.39  # s, so every second scan at 5 Hz
+_BLIND_AFTER = 3.0  # s; somebody may be stepping over it
+_SAME_PLANE = 0.01  # m
+
+
+def scan_timeout(mission: Mission) -> float:
+    """Seconds without a scan that halt a robot. By default, three scans at 5 Hz."""
+    return 2 * pose_timeout(mission)
+
+
+class Lookout:
+    """Give it scans and the fleet's positions. Call `look` before each step's questions.
+
+    Times are seconds on one clock that never runs backwards.
+    """
+
+    def __init__(self, mission: Mission, robot: Robot) -> None:
+        self.mount = robot.known_mount or ScanMount()
+        self._trail, self.mates = Trail(), Mates(mission, robot)
+        self.facing = Facing(robot)
+        self.waiting = False  # for something that moves
+        self.field: Field | None = None
+        self._tolerance = mission.scenario.control.tolerance
+        self._topic, self._workspace = robot.scan_source, mission.workspace
+        self._body = body = body_of(mission, robot)
+        self._passers = Passers(body, mission.scenario.control.period)
+        self._timeout = scan_timeout(mission)
+        self._pending: Scan | None = None
+        self._stamp = 0.0
+        self._heard = self._taken = self._sighted = self._saw = -math.inf
+        self._flaw: str | None = None
+        self._sightings: deque[Sighting] = deque(maxlen=1)
+        self._farthest = math.inf
+        # What limits the robot, and how far its centre stays from each point.
+        self._points: Points = np.zeros(0, complex)
+        self._keeps: Floats = np.zeros(0)
+        self._lasting: Bools = np.zeros(0, bool)
+        self._touching: list[complex] = []
+
+    def hear(self, scan: Scan, now: float) -> None:
+        if scan.stamp and scan.stamp == self._stamp:
+            return  # a driver that repeats its last message is as good as silent
+        self._flaw = scan_flaw(scan)
+        if not self._flaw:
+            self._pending, self._stamp, self._heard = scan, scan.stamp, now
+
+    def forget(self) -> None:
+        self._lasting[:] = False
+
+    def look(self, now: float, pose: Pose, noise: float) -> None:
+        """Takes in the newest scan. `noise` is the scatter of the poses, in metres."""
+        self._trail.add(pose, now)
+        scan = self._pending
+        if scan is not None and (stance := self._trail.at(scan.stamp + scan.sweep / 2)):
+            self._pending, self._taken = None, self._heard - stance.age
+            self._take_in(scan, stance, now, 3 * noise)
+
+    def fault(self, now: float, patience: float = 1.0) -> str | None:
+        """Why the robot cannot see, if so. `patience` stretches the timeout."""
+        if now - self._heard <= patience * self._timeout + 1e-9:
+            blind = self.field and now - self._saw > _BLIND_AFTER
+            return f"every beam of its scan on {self._topic} is NaN or too near" if blind else None
+        if self._flaw:
+            return f"its scan on {self._topic} cannot be read: {self._flaw}"
+        if self._heard == -math.inf:
+            return f"no scan has arrived on {self._topic}"
+        return f"its scan on {self._topic} has stopped"
+
+    def sighting(self) -> Sighting | None:
+        """News for the base station, given out once."""
+        return self._sightings.pop() if self._sightings else None
+
+    def top_speed(self, now: float, position: Vector) -> float:
+        """At which it can stop within sight, and stand before anything that moves gets to it."""
+        body, age = self._body, now - self._taken
+        room = max(self._farthest - body.radius - body.margin, 0.0)
+        speed = self._passers.top_speed(now, complex(position[0], position[1]), age)
+        self.waiting = speed == 0
+        return min(speed, body.approach_limit(min(room, 1e3), age))
+
+    def limits(self, position: Vector, age: float) -> list[HalfSpace]:
+        """Half-spaces for the velocity, from a pose that is `age` s old."""
+        body, spaces = self._body, [(way.real, way.imag, 0.0, 0.0) for way in self._touching]
+        offsets = self._points - complex(position[0], position[1])
+        distances = np.abs(offsets)
+        rooms = distances - self._keeps
+        near = (rooms < min(body.reach(age), SIGHT)) & (distances > 1e-6)
+        offsets, rooms, keeps = offsets[near], rooms[near], self._keeps[near]
+        while len(rooms):
+            nearest = rooms.argmin()
+            room, normal = float(rooms[nearest]), complex(offsets[nearest] / abs(offsets[nearest]))
+            spaces.append((normal.real, normal.imag, 0.0, body.approach_limit(room, age)))
+            before = (offsets * normal.conjugate()).real - keeps < room - _SAME_PLANE
+            offsets, rooms, keeps = offsets[before], rooms[before], keeps[before]
+        return spaces
+
+    def guard(self, command: Command, aim: Aim, pose: Pose, noise: float) -> Command:
+        """The command if the robot can see that way; if not, a turn on the spot or a halt."""
+        near = max(2 * self._tolerance, 3 * noise)
+        return self.facing.guard(command, aim, pose, self.field, near) if self.field else HOLD
+
+    def _take_in(self, scan: Scan, stance: Stance, now: float, noise: float) -> None:
+        body, mount, here = self._body, self.mount, stance.place
+        reading = read_scan(scan, mount.upside_down)
+        self.field = field = Field(reading, mount, body.radius, scan.range_min)
+        self._saw = self._saw if field.blinded else now
+        view = View(
+            here + complex(mount.x, mount.y) * cmath.rect(1, stance.yaw),
+            stance.yaw + mount.yaw,
+            field.ranges,
+            reading.nearest,
+            reading.farthest,
+            # Drivers differ in the order of their beams, and in the moment that they stamp.
+            _HEADING_DOUBT + abs(stance.turn_rate) * (scan.sweep + _STAMP_DOUBT),
+        )
+        points, distances = view.points, np.abs(view.points - here)
+        slack = _EXPLAINED_WITHIN + noise + view.blur * distances
+        mates = self.mates.explain(points, here, SIGHT, slack)
+        walls = self._workspace.clearance(as_rows(points)) < slack
+        # The map's own filter keeps half the margin, so a nearer wall is not where it is mapped.
+        misplaced = distances < body.radius + body.margin / 2
+        if now - self._sighted >= _SIGHTING_PERIOD and self.mates.are_known(now):
+            self._sighted = now
+            self._sightings.append(Sighting(view, ~mates & (~walls | misplaced)))
+        passing = self._passers.spot(view, ~mates, noise, field.blinded, self._taken)
+        # Goals and lanes are laid out by the map, so what it explains must not take their room.
+        keeps = body.radius + body.margin / np.where(mates | walls, 4, 2)
+        old, old_keeps = self._out_of_sight(view, here)
+        self._points, self._keeps = np.r_[points, old], np.r_[keeps, old_keeps]
+        self._lasting = np.r_[~mates & ~passing, np.ones(len(old), bool)]
+        self._farthest = reading.farthest
+        self._touching = [cmath.rect(1, stance.yaw + bearing) for bearing in field.touching]
+
+    def _out_of_sight(self, view: View, here: complex) -> tuple[Points, Floats]:
+        """Standing things nearby that this view cannot show, with the distances to keep."""
+        radius, distances = self._body.radius, np.abs(self._points - here)
+        near = (distances > 0.8 * radius) & (
+            distances < max(radius, view.nearest) + _REMEMBERED_WITHIN
+        )
+        rows = np.flatnonzero(self._lasting & near)
+        rows = rows[view.hides(self._points[rows])]
+        rows = rows[np.unique(np.round(self._points[rows] / _MEMORY_GRAIN), return_index=True)[1]]
+        return self._points[rows], self._keeps[rows]
