@@ -6,6 +6,8 @@ from pathlib import Path
 from otswarm.ros.processes.graph import MOST_LIVE_ROBOTS, processes_for
 from otswarm.scenario import Mission, Robot
 from otswarm.sim.gazebo import check_suitable
+from otswarm.swarm.base.outlook import Outlook, duration, outlook_of
+from otswarm.swarm.base.routed import walking_for
 
 
 def describe(mission: Mission, sim: str) -> str:
@@ -23,7 +25,15 @@ def describe(mission: Mission, sim: str) -> str:
         rows.append(("target", f"{len(target.points)} samples, {extent} m{held}"))
     blocks = f"{assignment.blocks} blocks" if assignment.blocks else "blocks chosen by size"
     refined = "refined to the global optimum" if assignment.refine else "fixed"
-    rows.append(("assignment", f"{blocks}, {refined}, {assignment.solver} solver"))
+    method = f"{blocks}, {refined}, {assignment.solver} solver"
+    if walking_for(mission, mission.targets[0])[0]:
+        method = "by walking distance"
+    rows.append(("assignment", method + ", planned ahead" * assignment.looks_ahead))
+    if scenario.battery:
+        battery = scenario.battery
+        rows.append(
+            ("batteries", f"{battery.reserve:.0%} in reserve, {battery.spares} spare robots")
+        )
     cycles = f"{scenario.cycles} cycles" if scenario.cycles else "cycles without a set end"
     rows.append(("control", f"{control.rate:g} Hz, {cycles}, {control.cycle_seconds:g} s each"))
     kept = {
@@ -38,9 +48,26 @@ def describe(mission: Mission, sim: str) -> str:
     else:
         names = [process.name for process in processes_for(mission, sim, Path())]
         rows.append(("processes", ", ".join(names)))
-    notes = mission.notes + (check_suitable(mission) if sim == "gazebo" else [])
+    expected = outlook_of(mission)
+    if expected.seconds:
+        rows.append(("forms in", _times(mission, expected)))
+    notes = mission.notes + expected.warnings + (check_suitable(mission) if sim == "gazebo" else [])
     rows += [("warning", note) for note in notes]
     return "\n".join([f"{mission.path} is valid.", *(f"  {key:<11}{text}" for key, text in rows)])
+
+
+def outlook(mission: Mission) -> list[str]:
+    """Lines on how long the fleet will take, and on what makes no sense."""
+    expected = outlook_of(mission)
+    times = [f"Expected time to form: {_times(mission, expected)}."] if expected.seconds else []
+    return times + [f"warning: {warning}" for warning in expected.warnings]
+
+
+def _times(mission: Mission, expected: Outlook) -> str:
+    times = ", then ".join(map(duration, expected.seconds))
+    planned = mission.scenario.assignment.looks_ahead
+    after = " after take-off" if mission.robots[0].flies else ""
+    return f"about {times}{after}" if planned else f"more than {times}{after}, without look_ahead"
 
 
 def _kind_of(robot: Robot) -> str:

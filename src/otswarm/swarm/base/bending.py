@@ -34,6 +34,7 @@ class Crowd(NamedTuple):
     margin: float  # m
     downwash: float
     placement: Placement
+    jammed: bool = False  # offsets may then be as long as they need to be
 
 
 class Bending:
@@ -112,7 +113,7 @@ class Bending:
                 blocked = room.min(axis=0) < np.minimum(
                     room[[0, -1]].min(axis=0), roadmap.clearance
                 )
-            if driven <= _LONGEST_DETOUR * straight and not blocked.any():
+            if (self._crowd.jammed or driven <= _LONGEST_DETOUR * straight) and not blocked.any():
                 return
             self._offsets *= np.where(blocked, 0.6, 1.0)[:, None] if blocked.any() else 0.85
 

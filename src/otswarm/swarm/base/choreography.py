@@ -50,8 +50,13 @@ class Choreographer:
             [robot.max_turn_rate if robot.wheeled else math.inf for robot in mission.robots]
         )
 
-    def paths(self, fleet: Fleet, goals: Floats, placement: Placement) -> Paths | None:
-        """To (M, 3) goals. None where robots have no speed limit, or nowhere to go."""
+    def paths(
+        self, fleet: Fleet, goals: Floats, placement: Placement, jammed: bool = False
+    ) -> Paths | None:
+        """To (M, 3) goals. None where robots have no speed limit, or nowhere to go.
+
+        A `jammed` fleet makes room at any cost in distance.
+        """
         speeds = self._speeds[fleet.members]
         if not np.isfinite(speeds).all() or np.abs(goals - fleet.positions).max() < _HERE:
             return None
@@ -60,7 +65,7 @@ class Choreographer:
             seconds = trips / speeds / _ROUTED_PACE + speeds / self._accelerations[fleet.members]
             ends = np.stack([fleet.positions, goals], axis=1)
             return Paths(np.array([0.0, seconds.max()]), ends, 0 * ends, routed=True)
-        times, points, velocities = self._move(fleet, goals, speeds, placement)
+        times, points, velocities = self._move(fleet, goals, speeds, placement, jammed)
         wait = self._turning_time(fleet, points)
         if wait > 0:
             times = np.r_[0.0, times + wait]
@@ -97,7 +102,12 @@ class Choreographer:
         return None if outside.any() else _by_robot(times, points, velocities)
 
     def _move(
-        self, fleet: Fleet, goals: Floats, speeds: Floats, placement: Placement
+        self,
+        fleet: Fleet,
+        goals: Floats,
+        speeds: Floats,
+        placement: Placement,
+        jammed: bool = False,
     ) -> tuple[Floats, Floats, Floats]:
         """(k,) times, and (k, M, 3) points and velocities."""
         members, limits = fleet.members, self.limits
@@ -106,7 +116,7 @@ class Choreographer:
         halts = (np.linalg.norm(fleet.velocities, axis=1) / accelerations)[:, None]
         starts = fleet.positions + halts / 2 * fleet.velocities
         starts += (np.abs(goals - starts).max() < _HERE) * _HERE
-        crowd = Crowd(self._radii[members], self._margin, limits.downwash, placement)
+        crowd = Crowd(self._radii[members], self._margin, limits.downwash, placement, jammed)
         bending = Bending(starts, goals, crowd)
         points, slopes, bends = bending.shape()
         times, rates = quickest(PROGRESS, slopes, bends, speeds, accelerations)

@@ -20,6 +20,8 @@ from otswarm.targets import Target
 _REAL_GAIN = 0.94  # of the plan's cost; 3% of W₂
 _BETTER_DEAL = 0.9  # of the squared ways left
 _STUCK_PROGRESS = 0.9  # a late robot with more of its way left than this share is stuck
+_GRACE = 0.5  # s after its path ends, until a robot is late
+_MOST_UNJAMMINGS = 3
 _PLANNING_BUDGETS = 10  # solve budgets that a plan may take
 
 
@@ -53,7 +55,12 @@ class PlannedEpoch:
         self._distances: Floats = np.zeros(0)
         self._idle: Floats = np.zeros(0)  # where the others stood when the formation was found
         self._arrives = 0.0
-        self._leading = False
+        self._leading = self._routed = False
+        self._jam = (0, math.inf)  # tries at freeing robots, since the way left was this long
+        tolerance = max(robot.goal_tolerance or 0.0 for robot in mission.robots)
+        self._near = (
+            max(covering.placement.radius, 3 * mission.scenario.control.tolerance) + tolerance
+        )
         self._goals_w2: float | None = None
 
     def step(
@@ -78,7 +85,7 @@ class PlannedEpoch:
             remaining = placement.distances(positions, self._goals)
             if self._is_outdone(formation, room, others, measured, now):
                 formation = self._plan(room, positions, others, False)
-            elif not self._deal_again(now, positions, formation, remaining):
+            elif not self._needs_paths(now, positions, formation, remaining):
                 replanned = interrupted or self._leading
         paths = None
         if replanned:
@@ -134,9 +141,10 @@ class PlannedEpoch:
         """Sets the goals. Where the formation moves at (M, d) `velocities`, they lie ahead."""
         placement, places = self.covering.placement, formation.places[self._rows]
         fleet = Fleet.of(snapshot, self.covering.members)
+        jammed = self._jam[1] < math.inf
         self._leading, self._goals = velocities is not None, places
         if velocities is None:
-            paths = self._choreographer.paths(fleet, in_space(places), placement)
+            paths = self._choreographer.paths(fleet, in_space(places), placement, jammed)
         else:
             lead = LEAD * self._drift.interval
             ahead = room.inside(places + lead * velocities[self._rows])
@@ -144,6 +152,7 @@ class PlannedEpoch:
                 fleet, in_space(places), in_space(ahead - places) / lead, lead, placement
             )
             self._goals = ahead if paths is None else paths.points[:, -1, : places.shape[1]]
+        self._routed = paths is None or paths.routed
         self._arrives = now + (float(paths.times[-1]) if paths else 0.0)
         return paths
 
@@ -170,21 +179,28 @@ class PlannedEpoch:
     def _deal(self, positions: Floats, places: Floats) -> Ints:
         return self.covering.placement.deal(positions, places, squashing=True)
 
-    def _deal_again(
+    def _needs_paths(
         self, now: float, positions: Floats, formation: Formation, remaining: Floats
     ) -> bool:
-        """Whether robots have swapped goals: one was stuck, or they have passed each other."""
+        """Whether robots have passed each other and now swap goals, or one is held up."""
         placement = self.covering.placement
-        away = remaining > max(placement.radius, 3 * self._mission.scenario.control.tolerance)
-        late = now >= self._arrives
-        if not (placement.radius and away.any() and (late or placement.walking)):
+        away, late = remaining > self._near, now >= self._arrives + _GRACE
+        if not (placement.radius and away.any() and (late or self._routed)):
             return False
         stuck = late and (away & (remaining > _STUCK_PROGRESS * self._distances)).any()
         rows = self._deal(positions, formation.places)
         ways = placement.distances(positions, formation.places[rows])
-        if ways @ ways >= (1 - 1e-9 if stuck else _BETTER_DEAL) * (remaining @ remaining):
+        if ways @ ways < (_BETTER_DEAL if self._routed and not stuck else 1 - 1e-9) * (
+            remaining @ remaining
+        ):
+            self._rows = rows
+            return True
+        # New paths make the parked robots step aside. If that does not help, nothing will.
+        if remaining.sum() < self._jam[1] - placement.radius:
+            self._jam = (0, float(remaining.sum()))
+        if (self._routed and not stuck) or self._jam[0] >= _MOST_UNJAMMINGS:
             return False
-        self._rows = rows
+        self._jam = (self._jam[0] + 1, self._jam[1])
         return True
 
 

@@ -1,0 +1,90 @@
+"""What to expect of a scenario: how long the fleet takes to form, and whether that makes sense."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from otswarm.arrays import Floats, Ints
+from otswarm.scenario import Mission
+from otswarm.scenario.heights import goal_heights
+from otswarm.scenario.shifts import first_shift
+from otswarm.swarm.base.choreography import Choreographer, Fleet, in_space
+from otswarm.swarm.base.forecast import MOST_FORECAST, forecast
+from otswarm.swarm.base.homes import Homes
+
+MOST_FORESEEN_ROBOTS = 5000
+_FAR = 1800.0  # s
+_MOST_BENT = 300  # robots; for more, straight paths give the time closely enough
+
+
+class Outlook(NamedTuple):
+    seconds: list[float]  # to form each target, from the one before; empty where that is unknown
+    warnings: list[str]
+
+
+def outlook_of(mission: Mission) -> Outlook:
+    """With `look_ahead: false` the fleet takes longer than these times."""
+    seconds, warnings = [], []
+    members, planned = first_shift(mission), mission.scenario.assignment.looks_ahead
+    positions = in_space(mission.start_positions[members])
+    robots = [mission.robots[index] for index in members]
+    for row, robot in enumerate(robots):
+        if robot.flies:
+            lifted = max(robot.start[2], mission.scenario.flight.takeoff_height)
+            positions[row, 2] = np.clip(lifted, *goal_heights(mission, robot))
+    speeds, brakings, yaws = (
+        np.array([getattr(robot, key) for robot in robots])
+        for key in ("max_speed", "max_acceleration", "yaw")
+    )
+    for stage, target in enumerate(mission.targets[:MOST_FORECAST]):
+        which = f"target[{stage}]: " if len(mission.targets) > 1 else "target: "
+        width, body = float(np.ptp(target.points, axis=0).max()), 2 * float(mission.radii.max())
+        if width < body and (width > 0 or len(robots) > 1):
+            warnings.append(
+                f"{which}it is {width:.2g} m across, smaller than one robot of {body:g} m. Check "
+                "its units, which may be degrees, or give it a size."
+            )
+        if len(robots) > MOST_FORESEEN_ROBOTS:
+            continue
+        covering, formation, notes = forecast(mission, stage)
+        warnings += [which + note for note in notes if planned or note == covering.warning]
+        placement, places = covering.placement, in_space(formation.places)
+        goals = places[placement.deal(positions, places)]
+        trips = placement.distances(positions, goals)
+        if np.isfinite(speeds).all():
+            seconds.append(float((trips / speeds + speeds / brakings).max()))
+            if len(robots) <= _MOST_BENT:
+                fleet = Fleet(members, positions, 0 * positions, yaws)
+                paths = Choreographer(mission).paths(fleet, goals, placement)
+                seconds[-1] = float(paths.times[-1]) if paths else 0.0
+            if seconds[-1] > _FAR:
+                warnings.append(
+                    f"{which}it is {duration(seconds[-1])} away: a robot must travel "
+                    f"{trips.max():,.0f} m. Check its units, size and center, and where the robots "
+                    "start."
+                )
+        positions = goals
+        warnings += [which + note for note in _beyond_the_battery(mission, members, goals)]
+    return Outlook(seconds, warnings)
+
+
+def duration(seconds: float) -> str:
+    if seconds < 120:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:,.1f} hours"
+
+
+def _beyond_the_battery(mission: Mission, members: Ints, goals: Floats) -> list[str]:
+    battery = mission.scenario.battery
+    if battery is None:
+        return []
+    homes = Homes(mission)
+    places = homes.places.copy()
+    places[members] = goals
+    way, usable = float(homes.seconds(places).max()), (1 - battery.reserve) * battery.endurance
+    if 2.5 * way < usable:
+        return []
+    return [
+        f"a robot would turn back before it arrives: it is {duration(way)} from home, and a battery "
+        f"lasts {duration(usable)} above its reserve. Start nearer, or correct battery.endurance."
+    ]
