@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import otswarm
-from otswarm.cli import live, offline, operate
+from otswarm.cli import live, offline, operate, show
 from otswarm.errors import OtswarmError, SolverError
 from otswarm.interrupts import die_on_ctrl_c
 
@@ -15,6 +15,7 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 
 for panel, module in (
     ("Without ROS", offline),
+    ("Without ROS", show),
     ("Start a swarm", live),
     ("Work with a running swarm", operate),
 ):

@@ -1,0 +1,178 @@
+"""Bends a move's paths until no two robots, and no robot and wall, come too near.
+
+Each path gets an offset from the pace's shapes. Descent on the squared overlaps starts from a
+guess and ends as soon as they are gone, in coordinates that make a gentle offset the short way.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy import ndimage
+from scipy.optimize import minimize
+
+from otswarm.arrays import Floats, Ints
+from otswarm.safety.workspace import Workspace
+from otswarm.show.kernels import near_pairs, overlaps
+from otswarm.show.limits import Limits
+from otswarm.show.pace import Pace
+from otswarm.show.tracks import Tracks, lengths
+
+_SLACK, _LEAST_SLACK = 0.035, 0.01  # of the safe distance, and m; aimed for beyond every limit
+_GOOD_ENOUGH, _MOST_LEFT = 0.01, 0.02  # the same, for the overlap that may be left
+_WATCHED = 1.5  # safe distances within which a pair is watched during a round
+_STEPS = 12  # of the optimiser, in each round
+_STALLED = 0.9  # of the overlaps' energy, left after `_PATIENCE` rounds
+_PATIENCE = 4
+_SMOOTHING = 1.5  # s; offsets that are quicker than this are dear
+_NUDGE = 0.1  # of the safe distance
+_WALL_WEIGHT = 2.0
+
+
+class Untangling:
+    """A move from (M, 3) starts to (M, 3) goals, watched at about `steps` times.
+
+    Robots stay between their (M,) `lows` and `highs`, and do not climb where these are equal.
+    """
+
+    def __init__(
+        self,
+        starts: Floats,
+        goals: Floats,
+        pace: Pace,
+        limits: Limits,
+        heights: tuple[Floats, Floats],
+        steps: int,
+    ) -> None:
+        self._pace, self._limits, self._starts, self._goals = pace, limits, starts, goals
+        squash, times = limits.squash, pace.steps(steps, 6)
+        self.progress = pace.sample(pace.progress, times)
+        self.lines = starts + self.progress[:, None, None] * (goals - starts)
+        self._lines = self.lines * squash
+        self._lows, self._highs = (height * squash[2] for height in heights)
+
+        fine = pace.steps(4 * steps, 24)
+        moving, turning = (pace.sample(pace.shapes, fine, order) for order in (1, 2))
+        turning *= _SMOOTHING / pace.seconds
+        cost = sum(part.T * np.gradient(fine) @ part for part in (moving, turning))
+        self._whitening = np.linalg.inv(np.linalg.cholesky(cost)).T
+        self._basis = pace.sample(pace.shapes, times) @ self._whitening
+        # A robot with no time to spare keeps to its line.
+        hurry = lengths(goals - starts) / limits.speeds
+        self._freedom = np.ones_like(starts) / (1 + 2 * (hurry / hurry.max())[:, None] ** 4)
+        self._freedom[heights[0] == heights[1], 2] = 1e-30
+        self._values = np.zeros((self._basis.shape[1], *starts.shape))
+
+        self._slack = _SLACK * limits.spacing + _LEAST_SLACK
+        self._good_enough = min(_GOOD_ENOUGH * limits.spacing or _LEAST_SLACK / 2, _MOST_LEFT)
+        self._walls = _wall_field(limits.workspace) if limits.workspace.has_walls else None
+        if self._walls:
+            ends = np.minimum(self._walls.room(starts[:, :2]), self._walls.room(goals[:, :2]))
+            self._clearances = np.minimum(limits.clearances + 2 * self._slack, ends)
+
+    def guess(self, points: Floats) -> None:
+        """Starts from the paths nearest to (K + 1, M, 3) points, at the times of `lines`."""
+        offsets = (points - self.lines) * self._limits.squash
+        offsets[..., 2] *= self._lows < self._highs
+        self._values = np.tensordot(np.linalg.pinv(self._basis), offsets, 1) / self._freedom
+
+    def tracks(self) -> Tracks:
+        """They last one second."""
+        pace, squash = self._pace, self._limits.squash
+        offsets = self._values * self._freedom / squash
+        offsets[..., 2] *= self._lows < self._highs
+        points = self._starts + pace.progress[:, :, None, None] * (self._goals - self._starts)
+        return Tracks(pace.times, points + np.tensordot(pace.shapes @ self._whitening, offsets, 1))
+
+    def run(self, rounds: int, random: np.random.Generator) -> bool:
+        """Whether the overlaps went within so many rounds."""
+        energies: list[float] = []
+        for done in range(rounds + 1):
+            watched = self._watched(self._points(self._values))
+            energy, deepest, pulls = self._overlaps(self._values, *watched)
+            if deepest <= self._good_enough:
+                return True
+            energies.append(energy)
+            if done == rounds or (
+                done > _PATIENCE and energy > _STALLED * energies[-_PATIENCE - 1]
+            ):
+                break
+            if done == 0:
+                # Robots in one plane have no side to pass on, until they are lent one.
+                tangled = pulls.any(axis=(0, 2))
+                size = _NUDGE * self._limits.spacing / np.abs(self._basis).max()
+                self._values[:, tangled] += size * random.normal(size=(tangled.sum(), 3))
+            options = {"maxiter": _STEPS, "maxcor": 5, "ftol": 0.0, "gtol": 0.0}
+            found = minimize(
+                self._energy, self._values.ravel(), watched, "L-BFGS-B", True, options=options
+            )
+            self._values = found.x.reshape(self._values.shape)
+        return False
+
+    def _points(self, values: Floats) -> Floats:
+        points = np.tensordot(self._basis, values * self._freedom, 1)
+        points += self._lines
+        return points
+
+    def _watched(self, points: Floats) -> tuple[Ints, Floats]:
+        """(n, 3) steps and pairs of robots that are near in them, and how far apart they belong."""
+        limits = self._limits
+        if not limits.spacing:
+            return np.zeros((0, 3), np.int64), np.zeros(0)
+        radii = limits.radii + (limits.margin + self._slack) / 2
+        found = [
+            near_pairs(points[step], points[step + 1], _WATCHED * radii)
+            for step in range(len(points) - 1)
+        ]
+        steps = np.repeat(np.arange(len(found)), [len(pairs) for pairs in found])
+        first, second = np.concatenate(found).T
+        needed = radii[first] + radii[second]
+        for ends in (points[0], points[-1]):
+            needed = np.minimum(needed, lengths(ends.take(first, 0) - ends.take(second, 0)))
+        return np.column_stack([steps, first, second]), needed
+
+    def _overlaps(self, values: Floats, pairs: Ints, needed: Floats) -> tuple[float, float, Floats]:
+        """Half the sum of their squares, the deepest, and the gradient by the points."""
+        points = self._points(values)
+        pulls = np.zeros_like(points)
+        energy, deepest = overlaps(points, pairs, needed, pulls)
+        outside = points[..., 2] - points[..., 2].clip(self._lows, self._highs)
+        pulls[..., 2] += _WALL_WEIGHT * outside
+        energy += _WALL_WEIGHT * float(np.square(outside).sum()) / 2
+        deepest = max(deepest, float(np.abs(outside).max()) / self._limits.squash[2])
+        if self._walls:
+            depths = self._clearances - self._walls.room(points[..., :2])
+            inside = depths > 0
+            away = self._walls.slopes(points[inside][:, :2])
+            pulls[inside, :2] -= _WALL_WEIGHT * depths[inside][:, None] * away
+            energy += _WALL_WEIGHT * float(np.square(depths[inside]).sum()) / 2
+            deepest = max(deepest, float(depths.max()))
+        return energy, deepest, pulls
+
+    def _energy(self, values: Floats, pairs: Ints, needed: Floats) -> tuple[float, Floats]:
+        energy, _, pulls = self._overlaps(values.reshape(self._values.shape), pairs, needed)
+        return energy, (np.tensordot(self._basis.T, pulls, 1) * self._freedom).ravel()
+
+
+class _WallField:
+    """The workspace's clearance, which here goes on falling inside a wall and off the grid."""
+
+    def __init__(self, workspace: Workspace) -> None:
+        self._grid = grid = workspace.grid
+        depths = np.maximum(ndimage.distance_transform_edt(~grid.free) - 1, 0)
+        self._field = workspace.clearance_field - grid.resolution * depths
+
+    def room(self, points: Floats) -> Floats:
+        """(...) m for (..., 2) points."""
+        cells = self._grid.to_cells(points.reshape(-1, 2))[:, ::-1] - 0.5
+        inside = cells.clip(0, np.array(self._field.shape) - 1)
+        room = ndimage.map_coordinates(self._field, inside.T, order=1, mode="nearest")
+        return (room - self._grid.resolution * lengths(cells - inside)).reshape(points.shape[:-1])
+
+    def slopes(self, points: Floats) -> Floats:
+        step = 1e-3 * self._grid.resolution
+        return (self.room(points[:, None] + step * np.eye(2)) - self.room(points)[:, None]) / step
+
+
+@lru_cache(maxsize=1)
+def _wall_field(workspace: Workspace) -> _WallField:
+    return _WallField(workspace)
