@@ -84,7 +84,7 @@ def _worst(curves: Floats, excess: Excess) -> tuple[int, float, float] | None:
     row, parts = found[0], np.r_[np.linspace(0, 1, 257), found[1]]
     points = bernstein(parts, len(curves) - 1) @ curves[:, row]
     seen = excess(points[None], np.full(len(parts), row))
-    return row, float(parts[seen.argmax()]), float(seen.max())
+    return row, float(parts[seen.round(9).argmax()]), float(seen.max())
 
 
 def _spacing(tracks: Tracks, piece: int, limits: Limits) -> Iterator[Breach]:

@@ -83,7 +83,7 @@ def overlaps(points: Floats, pairs: Ints, needed: Floats, pulls: Floats) -> tupl
 
 
 def decimal_rows(values: Floats, decimals: list[int], names: NDArray[np.bytes_]) -> bytes:
-    """CSV rows of (n, k) values, each column rounded to its decimals, without trailing zeros.
+    """CSV rows of (n, k) values, each column rounded to its decimals, without needless zeros.
 
     If there are `names`, the rows take them in turn as their second cell.
     """
@@ -110,7 +110,7 @@ def _write_rows(whole: Ints, decimals: Ints, letters: Ints, text: Ints) -> int:
                 at -= one
                 text[at] = ord(",")
             left, places = np.uint64(abs(whole[row, column])), decimals[column]
-            while places and not left % ten:
+            while places > 1 and not left % ten:
                 left, places = left // ten, places - 1
             while left or places >= 0:
                 at -= one

@@ -23,6 +23,7 @@ _MOST_POINTS = 500_000  # steps times robots
 _WORK = 100_000  # robots times rounds of untangling, in one attempt
 _ROUNDS = (20, 80)
 _RETIMINGS = 8
+_SLOW = 1.12  # times what the move would take if nobody were in the way
 
 
 class _Attempt(NamedTuple):
@@ -85,7 +86,14 @@ class Mover:
             untangling = Untangling(starts, goals, pace, limits, heights, steps)
             untangling.guess(_guess(untangling, routes, attempt.swell))
             untangling.run(rounds, self._random)
-            yield self._timed(pace, untangling.tracks(), self._speeds)
+            move = self._timed(pace, untangling.tracks(), self._speeds)
+            if move.breach is None and move.tracks.duration > _SLOW * pace.seconds:
+                untangling.hasten(pace.seconds, self._speeds, self._accelerations)
+                untangling.run(rounds, self._random)
+                quicker = self._timed(pace, untangling.tracks(), self._speeds)
+                if quicker.breach is None and quicker.tracks.duration < move.tracks.duration:
+                    move = quicker
+            yield move
 
     def _routes(self, starts: Floats, goals: Floats) -> dict[int, Floats]:
         """(k, 3) corners for each robot that has a wall in its way."""

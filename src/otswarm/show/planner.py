@@ -92,7 +92,8 @@ class _Planner:
         fan = self._fan(hover)
 
         # What is not a move between formations has one piece, where pieces are few.
-        self._moves_left = len(stages) + (self._flies or self._goes_home)
+        descends = self._flies and (airborne.any() or not self._goes_home)
+        self._moves_left = len(stages) + int(self._goes_home) + int(descends)
         self._fixed_left = len(stages) + 2 * self._flies + (1 + self._goes_home) * bool(fan)
         spare = self._pieces_left - self._fixed_left - self._moves_left
         if spare < 0:
@@ -148,7 +149,7 @@ class _Planner:
             nobody, starts = (places[:0], np.zeros(0)), self._mission.start_positions
             inside = Room(placement, starts, *nobody).inside
             places = spread_apart(
-                places, _ROOMY * limits.spacing, inside, *nobody, placement.downwash
+                places, (_TIGHT + 0.011) * limits.spacing, inside, *nobody, placement.downwash
             )
         return _in_space(places)
 
@@ -177,7 +178,7 @@ class _Planner:
         return self._require(self._try(goals), f"in {name}", self._time)
 
     def _try(self, goals: Floats) -> Move:
-        pieces = (self._pieces_left - self._fixed_left) // self._moves_left
+        pieces = (self._pieces_left - self._fixed_left) // max(self._moves_left, 1)
         return self._mover.move(self._places, goals, pieces)
 
     def _go_home(self, fan: Tracks | None) -> None:
@@ -218,7 +219,6 @@ class _Planner:
         if (spots == self._places[:, :2]).all():  # nobody climbs to come straight down
             above[:, 2] = np.minimum(above[:, 2], self._places[:, 2])
         if lengths(above - self._places).max() > 1e-6:
-            self._moves_left = 1
             self._add(self._move(above, "the descent"), "the descent", way=True)
         ground = np.where(limits.flies, limits.bottoms, above[:, 2])
         self._lift(np.column_stack([self._places[:, :2], ground]), "the landing")
@@ -247,7 +247,9 @@ class _Planner:
 
     def _add(self, tracks: Tracks, name: str, way: bool = False) -> None:
         self._parts.append(tracks)
-        self._places, self._time = tracks.points[-1, -1], round(self._time + tracks.duration, 9)
+        period = self._scenario.control.period
+        steps = round((self._time + tracks.duration) / period)
+        self._places, self._time = tracks.points[-1, -1], round(period * steps, 9)
         self._legs.append((self._time, name))
         self._pieces_left -= len(tracks.points)
         if way:

@@ -19,6 +19,7 @@ from otswarm.swarm.monitor.journal import Journal
 from otswarm.swarm.records import Event
 
 _DECIMALS = 6
+_ARRIVED = 1e-5  # m
 _BLOCK_STEPS = 32
 _EVERY_CYCLE_UP_TO = 300  # robots; a larger fleet's W₂ is measured as it leaves and arrives
 
@@ -46,7 +47,7 @@ def blocks(show: Show) -> Iterator[Block]:
     times = (period * np.arange(round(show.tracks.duration / period) + 1)).round(9)
     for first in range(0, len(times), _BLOCK_STEPS):
         own = times[first : first + _BLOCK_STEPS]
-        yield own, cells, _positions(show, own).round(_DECIMALS)
+        yield own, cells, _positions(show, own)
 
 
 def _cycles(show: Show) -> Iterator[Cycle]:
@@ -55,8 +56,8 @@ def _cycles(show: Show) -> Iterator[Cycle]:
     for epoch, scene in enumerate(show.scenes):
         covering, coupled = scene.forecast.covering, scene.forecast.formation.coupled
         goals = scene.places[:, : show.mission.dimensions]
-        times = _cycle_times(show, scene)
-        for time, positions in zip(times.tolist(), _positions(show, times), strict=True):
+        times = _cycle_times(show, scene).tolist()
+        for time, positions in zip(times, _positions(show, np.array(times)), strict=True):
             by_row = np.empty_like(positions)
             by_row[scene.rows] = positions
             walking = covering.walking
@@ -69,15 +70,15 @@ def _cycles(show: Show) -> Iterator[Cycle]:
                 members=members,
                 barycentres=coupled.goals[scene.rows],
                 goals=goals,
-                distances=left * (lengths(positions - goals) > 1e-9),
+                distances=left * (lengths(positions - goals) > _ARRIVED),
                 blocks=coupled.blocks[scene.rows],
                 target=covering.target,
                 stage=epoch,
                 psi=covering.cost_at(coupled, by_row),
                 variance=coupled.variance,
                 planned=True,
-                replanned=time == scene.begins,
-                arrival=max(scene.arrives - time, 0.0),
+                replanned=time == times[0],
+                arrival=times[-1] - time,
                 walking_w2=math.sqrt(covering.solver().assign(positions).psi) if walking else None,
             )
             yield cycle
@@ -95,11 +96,12 @@ def _cycles(show: Show) -> Iterator[Cycle]:
 
 
 def _cycle_times(show: Show, scene: Scene) -> Floats:
-    seconds = show.mission.scenario.control.cycle_seconds
-    between = np.arange(scene.begins + seconds, scene.arrives - seconds / 2, seconds).round(9)
-    measured = between if len(scene.places) <= _EVERY_CYCLE_UP_TO else []
-    return np.r_[scene.begins, measured, scene.arrives]
+    control = show.mission.scenario.control
+    first, last = round(scene.begins / control.period), round(scene.arrives / control.period)
+    stride = control.horizon if len(scene.places) <= _EVERY_CYCLE_UP_TO else last
+    steps = np.r_[first, np.arange(first + stride, last - stride // 2, stride), last]
+    return (control.period * steps).round(9)
 
 
 def _positions(show: Show, times: Floats) -> Floats:
-    return show.tracks.at(times)[..., : show.mission.dimensions]
+    return show.tracks.at(times)[..., : show.mission.dimensions].round(_DECIMALS)

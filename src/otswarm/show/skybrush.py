@@ -34,6 +34,7 @@ class SkybrushExport:
             breach = find_breach(Tracks.through(self._stamps / 1000, self._samples), show.limits)
             if breach is None:
                 return
+        assert breach
         during = f"between Skybrush's samples of {show.during(breach.time)}"
         raise refusal(show.mission.path, during, breach, show.limits)
 

@@ -26,6 +26,9 @@ _PATIENCE = 4
 _SMOOTHING = 1.5  # s; offsets that are quicker than this are dear
 _NUDGE = 0.1  # of the safe distance
 _WALL_WEIGHT = 2.0
+_HASTE_ROUNDS = 4  # in which the speed limits weigh fully; after them they give way
+_HASTE_FADES = 0.3
+_HASTE_SECONDS = 0.5  # turns too much speed or acceleration into metres, like an overlap
 
 
 class Untangling:
@@ -56,6 +59,8 @@ class Untangling:
         cost = sum(part.T * np.gradient(fine) @ part for part in (moving, turning))
         self._whitening = np.linalg.inv(np.linalg.cholesky(cost)).T
         self._basis = pace.sample(pace.shapes, times) @ self._whitening
+        self._times, self._haste = times, 0.0
+        self._motions: list[tuple[Floats, Floats, Floats]] = []
         # A robot with no time to spare keeps to its line.
         hurry = lengths(goals - starts) / limits.speeds
         self._freedom = np.ones_like(starts) / (1 + 2 * (hurry / hurry.max())[:, None] ** 4)
@@ -83,20 +88,30 @@ class Untangling:
         points = self._starts + pace.progress[:, :, None, None] * (self._goals - self._starts)
         return Tracks(pace.times, points + np.tensordot(pace.shapes @ self._whitening, offsets, 1))
 
+    def hasten(self, seconds: float, speeds: Floats, accelerations: Floats) -> None:
+        """Makes the next run seek paths that take this long within (M,) limits, where it can."""
+        pace, self._motions, self._haste = self._pace, [], 1.0
+        for order, limits in ((1, speeds), (2, accelerations)):
+            unit = (_HASTE_SECONDS / seconds) ** order
+            lines = unit * pace.sample(pace.progress, self._times, order)[:, None, None]
+            basis = unit * pace.sample(pace.shapes, self._times, order) @ self._whitening
+            most = limits * _HASTE_SECONDS**order
+            self._motions.append((lines * (self._goals - self._starts), basis, most))
+
     def run(self, rounds: int, random: np.random.Generator) -> bool:
         """Whether the overlaps went within so many rounds."""
         energies: list[float] = []
         for done in range(rounds + 1):
             watched = self._watched(self._points(self._values))
             energy, deepest, pulls = self._overlaps(self._values, *watched)
-            if deepest <= self._good_enough:
+            hastening = self._haste > 0 and done < _HASTE_ROUNDS
+            if deepest <= self._good_enough and not hastening:
                 return True
-            energies.append(energy)
-            if done == rounds or (
-                done > _PATIENCE and energy > _STALLED * energies[-_PATIENCE - 1]
-            ):
+            energies += [] if hastening else [energy]
+            self._haste *= 1.0 if hastening else _HASTE_FADES
+            if done == rounds or energy > _STALLED * min(energies[:-_PATIENCE], default=np.inf):
                 break
-            if done == 0:
+            if done == 0 and not hastening:
                 # Robots in one plane have no side to pass on, until they are lent one.
                 tangled = pulls.any(axis=(0, 2))
                 size = _NUDGE * self._limits.spacing / np.abs(self._basis).max()
@@ -149,8 +164,17 @@ class Untangling:
         return energy, deepest, pulls
 
     def _energy(self, values: Floats, pairs: Ints, needed: Floats) -> tuple[float, Floats]:
-        energy, _, pulls = self._overlaps(values.reshape(self._values.shape), pairs, needed)
-        return energy, (np.tensordot(self._basis.T, pulls, 1) * self._freedom).ravel()
+        values, squash = values.reshape(self._values.shape), self._limits.squash
+        energy, _, pulls = self._overlaps(values, pairs, needed)
+        slope = np.tensordot(self._basis.T, pulls, 1)
+        for lines, basis, most in self._motions:
+            motions = lines + np.tensordot(basis, values * (self._freedom / squash), 1)
+            sizes = lengths(motions)
+            excess = np.maximum(sizes - most, 0.0)
+            energy += self._haste * float(np.square(excess).sum()) / 2
+            motions *= (self._haste * excess / np.maximum(sizes, most))[..., None]
+            slope += np.tensordot(basis.T, motions, 1) / squash
+        return energy, (slope * self._freedom).ravel()
 
 
 class _WallField:
