@@ -69,7 +69,8 @@ def test_init_writes_a_scenario_that_check_draws(tmp_path):
     picture = np.full((40, 60), 255, np.uint8)
     picture[5:20, 10:50] = 0
     Image.fromarray(picture).save(tmp_path / 'my "logo": 1.png')
-    assert otswarm(tmp_path, "init", 'my "logo": 1.png', "--count", 6).returncode == 0
+    written = otswarm(tmp_path, "init", 'my "logo": 1.png', "--count", 6)
+    assert (written.returncode, "time to form" in written.stdout) == (0, True)
     result = otswarm(tmp_path, "check", "scenario.yaml", "--plot", "preview.png")
     assert "6 x unicycle" in result.stdout
     assert (tmp_path / "preview.png").stat().st_size > 10_000

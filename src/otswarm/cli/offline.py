@@ -33,6 +33,7 @@ def init(
     walls: Annotated[Path | None, typer.Option("--map", help="A Nav2 map of the walls.")] = None,
 ) -> None:
     """Write a commented scenario for a target file and a platform."""
+    from otswarm.cli.describe import outlook
     from otswarm.cli.prepare import warn
     from otswarm.cli.template import write_scenario
 
@@ -42,6 +43,8 @@ def init(
     )
     warn(notes + mission.notes)
     print(f"Wrote {out}. Look at it with: otswarm check {shlex.quote(str(out))} --plot preview.png")
+    for line in outlook(mission):
+        print(line)
 
 
 def check(
