@@ -43,6 +43,7 @@ def init(
     )
     warn(notes + mission.notes)
     print(f"Wrote {out}. Look at it with: otswarm check {shlex.quote(str(out))} --plot preview.png")
+    _announce_solver()
     for line in outlook(mission):
         print(line)
 
@@ -59,6 +60,7 @@ def check(
     from otswarm.scenario import load_mission
 
     mission = load_mission(scenario, sim != "none").validate()
+    _announce_solver()
     print(describe(mission, sim))
     if plot:
         import numpy as np
@@ -131,6 +133,10 @@ def report(
         from otswarm.report.animation import write_gif
 
         print(f"Animation: {write_gif(directory, gif)}")
+
+
+def _announce_solver() -> None:
+    typer.echo("Loading the solver (the first time, this compiles it)...", err=True)
 
 
 COMMANDS: tuple[Callable[..., None], ...] = (init, check, simulate, export_gazebo, report)
