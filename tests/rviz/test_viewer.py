@@ -9,7 +9,7 @@ from geometry_msgs.msg import Point, PointStamped
 from nav_msgs.msg import OccupancyGrid
 from rclpy.time import Time
 from std_msgs.msg import Float64, Header
-from visualization_msgs.msg import MarkerArray
+from visualization_msgs.msg import Marker, MarkerArray
 
 from otswarm.files.occupancy import OccupancyMap, write_map
 from otswarm.ros.messages import topics
@@ -50,6 +50,7 @@ def test_a_late_viewer_sees_everything_and_its_click_moves_the_swarm(graph):
     graph.wait_for(clicks.get_subscription_count)
     clicks.publish(PointStamped(header=Header(frame_id="map"), point=Point(x=5.0, y=2.0, z=-0.015)))
     graph.wait_for(lambda: nearest("target") < 0.1 and nearest("robots") < 0.3)
+    assert plain[0].markers[0].action == Marker.DELETEALL != plain[-1].markers[0].action
     assert [text for array in arrays for text in complaints(array)] == []
 
 
@@ -61,6 +62,9 @@ def test_tf2_finds_each_robot(graph):
     start_swarm(graph)
     arrays, buffer = graph.record(MarkerArray, "/fleet/swarm/markers", 5), Buffer()
     listener = TransformListener(buffer, graph.node)
+    maps = graph.record(OccupancyGrid, "/fleet/swarm/map", topics.latched())
+    graph.wait_for(lambda: maps and buffer.can_transform("map", "swarm_view", Time()))
+    assert list(maps[0].data) == [-1], "RViz's Map display warns until some map has come"
     frames = [f"fleet/robot_{index}/base_link" for index in range(3)]
     graph.wait_for(lambda: arrays and all(buffer.can_transform("map", f, Time()) for f in frames))
     for frame, place in zip(frames, points_of(arrays[-1], "robots"), strict=True):

@@ -1,8 +1,16 @@
-"""What RViz 2 (Jazzy) demands of markers, and the classes that it can load."""
+"""What RViz 2 (Jazzy) demands of markers, the classes that it can load, and a picture to draw."""
 
 import math
+import os
+import shutil
 
+import numpy as np
+import pytest
 from visualization_msgs.msg import Marker
+
+from otswarm.ros.messages.packing import FleetState
+from otswarm.ros.viewer.markers import Picture
+from otswarm.swarm.cycle import Cycle
 
 # From rviz_default_plugins' plugins_description.xml and rviz_common's panel factory.
 CLASSES = {
@@ -13,6 +21,7 @@ CLASSES = {
     "Tools": "FocusCamera Interact Measure MoveCamera PublishPoint Select SetGoal SetInitialPose",
     "Views": "FPS Orbit ThirdPersonFollower TopDownOrtho XYOrbit",
 }
+VIEW_ASPECT = 1364 / 806  # measured in the shipped window
 PANELS = ("Displays", "Help", "Selection", "Time", "Tool Properties", "Transformation", "Views")
 
 
@@ -57,3 +66,44 @@ def drawn(array, layer):
 
 def points_of(array, layer):
     return [(p.x, p.y, p.z) for marker in drawn(array, layer) for p in marker.points]
+
+
+def colours_of(array, layer):
+    return [(c.r, c.g, c.b, c.a) for marker in drawn(array, layer) for c in marker.colors]
+
+
+def open_display(graph):
+    """A virtual screen where Xvfb is installed, and otherwise the desktop."""
+    if not shutil.which("Xvfb"):
+        return os.environ.get("DISPLAY") or pytest.skip("there is neither a display nor Xvfb")
+    server = graph.spawn("Xvfb", "-displayfd", 1, "-screen", 0, "1400x900x24", "-nolisten", "tcp")
+    graph.wait_for(lambda: any(map(str.isdigit, graph.output(server).splitlines())))
+    return ":" + next(filter(str.isdigit, graph.output(server).splitlines()))
+
+
+def on_screen(camera, points, origin=(0, 0, 0)):
+    """(n, 2) from -1 to 1, by RViz's Orbit view and Ogre's 45° lens, in the shipped window."""
+    yaw, pitch = camera["Yaw"], camera["Pitch"]
+    back = np.array([np.cos(yaw) * np.cos(pitch), np.sin(yaw) * np.cos(pitch), np.sin(pitch)])
+    eye = np.add([camera["Focal Point"][key] for key in "XYZ"], origin) + camera["Distance"] * back
+    right = np.cross([0, 0, 1], back) / np.cos(pitch)
+    local = (np.array(points) - eye) @ np.array([right, np.cross(back, right), -back]).T
+    assert (local[:, 2] > camera["Near Clip Distance"]).all()
+    return local[:, :2] / local[:, 2:] / np.tan(np.pi / 8) / (VIEW_ASPECT, 1)
+
+
+def moving(mission, steps=30, unseen=(), left_out=()):
+    """A picture of a fleet that has driven along x, in three blocks, towards goals 9 m on."""
+    picture, count, dimensions = Picture(mission), len(mission.robots), mission.dimensions
+    seen = ~np.isin(np.arange(count), unseen)
+    members = seen & ~np.isin(np.arange(count), left_out)
+    places, chosen = np.array([robot.start for robot in mission.robots]), np.flatnonzero(members)
+    for step in range(steps):
+        now = places + np.array([0.25 * step, 0, 0])
+        picture.see(FleetState(float(step), now, np.zeros(count), seen, members))
+    goals = (places + np.array([9.0, 0, 0]))[chosen, :dimensions]
+    where, target = now[:, :dimensions], mission.targets[0]
+    cycle = Cycle(0, 0, 0.0, where, chosen, goals, goals, 0 * chosen, chosen % 3, target, 0, 144.0)
+    picture.assign(cycle)
+    picture.on_duty = True
+    return picture, cycle

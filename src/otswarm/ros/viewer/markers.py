@@ -1,44 +1,43 @@
 """Draws the swarm as RViz markers. Each array is the whole picture, so a viewer may join late.
 
-A layer is one list marker, however large the fleet, and the target and the trails are bounded.
+A layer is a few list markers, however large the fleet, and the target and the trails are bounded.
 """
 
 import math
 from collections import deque
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
-from geometry_msgs.msg import Point, Vector3
-from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
 from otswarm.arrays import Bools, Floats
-from otswarm.report import scene
-from otswarm.ros.messages import topics
 from otswarm.ros.messages.packing import FleetState
+from otswarm.ros.viewer import condition, site
+from otswarm.ros.viewer.bodies import Bodies
+from otswarm.ros.viewer.shapes import (
+    BLOCK_COLOURS,
+    FAINT,
+    INK,
+    PALETTE,
+    SOLID,
+    colour,
+    dots,
+    label,
+    lines,
+    picked,
+)
+from otswarm.ros.viewer.view import solid, view_of
 from otswarm.scenario import Mission
 from otswarm.swarm.cycle import Cycle
+from otswarm.swarm.orders import ERROR, OK, Status
 from otswarm.swarm.records import CycleRecord
-from otswarm.targets import Target
 
-_MOST_TARGET_DOTS = 2000
 _MOST_TRAIL_SEGMENTS = 2000  # of the whole fleet
 _LONGEST_TRAIL = 40  # segments
 _TRAIL_SECONDS = 20.0
-_MOST_NAMED_FAULTS = 10
-_MOST_HEADINGS = 200
-
-
-def _colour(code: str, alpha: float = 1.0) -> ColorRGBA:
-    red, green, blue = (channel / 255 for channel in bytes.fromhex(code[1:]))
-    return ColorRGBA(r=red, g=green, b=blue, a=alpha)
-
-
-_PALETTE = (*scene.BLOCK_COLOURS, scene.NO_BLOCK_COLOUR)
-_SOLID = [_colour(code) for code in _PALETTE]
-_FAINT = [_colour(code, 0.35) for code in _PALETTE]
-_INK, _FLOOR = _colour("#0f172a"), _colour("#f1f5f9")
+_FADING = [
+    [colour(code, alpha) for code in PALETTE] for alpha in np.linspace(0.15, 0.85, 8).tolist()
+]
 
 
 class Picture:
@@ -47,156 +46,132 @@ class Picture:
     def __init__(self, mission: Mission) -> None:
         self.fleet: FleetState | None = None
         self.record: CycleRecord | None = None
-        self.on_duty = False  # every robot ought to be taking a share
-        self._mission = mission
-        count = len(mission.robots)
+        self.on_duty = False  # the run is under way, and drones have not been told to land
+        self.stopped = False  # by an operator
+        self.statuses: Mapping[str, Status] | None = None  # of the controllers that still report
+        self.troubles: Mapping[int, str] = {}  # the monitor's findings, such as "stuck"
+        self._mission, self._view = mission, view_of(mission)
+        self._names = [robot.name for robot in mission.robots]
+        self._bodies, count = Bodies(mission, self._view), len(self._names)
         self._shades = np.full(count, -1)  # indices into the palette
         self._goals = np.full((count, 3), np.nan)
-        self._wheeled = np.array([robot.wheeled for robot in mission.robots])
+        self._met = np.zeros(count, bool)
+        self._cycle: Cycle | None = None
+        self._closed = False
         segments = int(np.clip(_MOST_TRAIL_SEGMENTS // count, 1, _LONGEST_TRAIL))
         self._trail: deque[Floats] = deque(maxlen=segments)
         self._trail_step, self._trailed = _TRAIL_SECONDS / max(segments, 4), -math.inf
-        self._set_target(mission.targets[0])
+        self._fixtures = site.fixtures(mission, self._view, self._bodies.sizes)
+        self._target = mission.targets[0]
+        self._samples: list[Marker] = []
+        self._obstacles: Marker | None = None
 
     def see(self, fleet: FleetState) -> None:
         self.fleet = fleet
+        self._met |= fleet.seen
         if abs(fleet.time - self._trailed) >= self._trail_step:
             self._trailed = fleet.time
             self._trail.append(np.where(fleet.seen[:, None], fleet.positions, np.nan))
 
     def assign(self, cycle: Cycle) -> None:
         if cycle.target is not self._target:
-            self._set_target(cycle.target)
-        if len(cycle.members):
-            self._shades[:], self._goals[:] = -1, np.nan
-            self._shades[cycle.members] = cycle.blocks % len(scene.BLOCK_COLOURS)
-            self._goals[cycle.members] = _solid(cycle.goals)
+            self._target, self._samples = cycle.target, []
+        self._cycle, self._obstacles = cycle, None
+        self._closed = not len(cycle.members)
+        if not self._closed:
+            # A robot keeps its first block's colour, so that the eye can follow it.
+            new = self._shades[cycle.members] < 0
+            self._shades[cycle.members[new]] = cycle.blocks[new] % len(BLOCK_COLOURS)
+            self._goals[:] = np.nan
+            self._goals[cycle.members] = solid(cycle.goals)
 
     def draw(self) -> MarkerArray:
-        markers = [*self._backdrop, self._caption()]
-        if self.fleet is not None:
-            markers += [
-                *self._bodies(self.fleet),
-                *self._ways(self.fleet),
-                *self._faults(self.fleet),
-            ]
+        view, cycle, fleet = self._view, self._cycle, self.fleet or self._at_the_starts()
+        self._samples = self._samples or site.target_markers(self._target, view)
+        seen = cycle.obstacles if cycle else None
+        self._obstacles = self._obstacles or site.obstacle_marker(seen, view)
+        working = np.isfinite(self._goals[:, 0]) & (fleet.members | (not self.on_duty))
+        markers = [
+            *self._fixtures,
+            *self._samples,
+            self._obstacles,
+            self._caption(),
+            *self._bodies.draw(fleet, np.where(working, self._shades, -1), self._met),
+            *self._ways(fleet, working),
+            *self._gauges(fleet),
+            *condition.fault_markers(
+                self._faults(fleet), self._names, fleet.positions, self._bodies.sizes.max(), view
+            ),
+        ]
         return MarkerArray(markers=markers)
 
-    def _set_target(self, target: Target) -> None:
-        mission, self._target = self._mission, target
-        fence = mission.workspace.fence
-        low, high = scene.extent(
-            [mission.start_positions, target.points], 1.0, mission.workspace.obstacles, fence
-        )
-        self._unit = unit = float((high - low).max()) / 200  # m; about three pixels
-        self._sizes = np.array([float(f"{2 * max(r, unit):.2g}") for r in mission.radii])
-        x, y = ((low + high)[:2] / 2).tolist()
-        top = float(high[2]) if len(high) == 3 else 0.0
-        self._headline = np.array([x, high[1] + 6 * unit, top + 4 * unit])
-
-        # Publish Point needs something under the pointer to hit.
-        floor = _marker("floor", 0, Marker.CUBE, 0.01, color=_FLOOR)
-        floor.scale.x, floor.scale.y = (3 * (high - low)[:2]).tolist()
-        floor.pose.position = Point(x=x, y=y, z=-0.02)
-        points, areas = scene.target_dots(target, _MOST_TARGET_DOTS)
-        grades = np.clip(np.rint(np.log2(areas) / 2), -2, 2)  # each doubles the dot's width
-        grey = _colour(scene.TARGET_COLOUR)
-        dots = [
-            _listed("target", index, Marker.SPHERE_LIST, unit * 2**grade, points[grades == grade])
-            for index, grade in enumerate(range(-2, 3))
-        ]
-        for marker in dots:
-            marker.color = grey
-        self._backdrop = [floor, *dots]
-        if fence is not None:
-            ring, red = np.vstack([fence, fence[:1]]), _colour(scene.FENCE_COLOUR)
-            self._backdrop.append(_listed("fence", 0, Marker.LINE_STRIP, unit / 2, ring, color=red))
+    def _at_the_starts(self) -> FleetState:
+        nobody, yaws = np.zeros_like(self._met), np.array([r.yaw for r in self._mission.robots])
+        return FleetState(0.0, solid(self._mission.start_positions), yaws, nobody, nobody)
 
     def _caption(self) -> Marker:
-        # RViz draws text a byte at a time, so it has no Ψ and no subscripts.
-        record, text = self.record, "waiting for the first cycle"
+        record, cycle, view = self.record, self._cycle, self._view
+        parts = ["waiting for the first cycle"]
         if record is not None:
-            w2 = f"W2 {'=' if record.w2_exact else '<='} {record.w2:.3f} m"
-            text = f"cycle {record.cycle + 1}   sqrt(Psi) = {math.sqrt(record.psi):.3f} m   {w2}"
-        return _label("metrics", 0, text, self._headline, 6 * self._unit, _INK)
+            parts = [
+                f"cycle {record.cycle + 1}",
+                f"sqrt(Psi) = {math.sqrt(record.psi):.3f} m",
+                f"W2 {'=' if record.w2_exact else '<='} {record.w2:.3f} m",
+            ]
+            if cycle and cycle.walking_w2 is not None:
+                parts.append(f"walking W2 = {cycle.walking_w2:.3f} m")
+            if len(record.robots) < len(self._names):
+                parts.append(f"{len(record.robots)} of {len(self._names)} on duty")
+        if self.stopped:
+            parts.append("STOPPED")
+        place = view.focus + 0.46 * view.height * view.axes[1]
+        return label("metrics", 0, "   ".join(parts), place, 7 * view.unit, INK)
 
-    def _bodies(self, fleet: FleetState) -> list[Marker]:
-        markers = []
-        for index, size in enumerate(np.unique(self._sizes).tolist()):
-            chosen = self._sizes == size
-            colours = self._colours(_SOLID, chosen)
-            places = fleet.positions[chosen]
-            markers.append(
-                _listed("robots", index, Marker.SPHERE_LIST, size, places, colors=colours)
-            )
-        pointed = self._wheeled & fleet.seen & (len(self._sizes) <= _MOST_HEADINGS)
-        ahead = np.column_stack([np.cos(fleet.yaws), np.sin(fleet.yaws), 0 * fleet.yaws])
-        noses = fleet.positions + 0.9 * self._sizes[:, None] * ahead
-        lines = _pairs(fleet.positions[pointed], noses[pointed])
-        return [*markers, _listed("headings", 0, Marker.LINE_LIST, self._unit / 2, lines)]
-
-    def _ways(self, fleet: FleetState) -> list[Marker]:
-        unit, sent = self._unit, np.isfinite(self._goals).all(axis=1)
-        goals, lines = self._goals[sent], _pairs(fleet.positions[sent], self._goals[sent])
+    def _ways(self, fleet: FleetState, working: Bools) -> list[Marker]:
+        unit, shades = self._view.unit, self._shades
+        # Smaller than any body, and under it, so that a robot at its goal hides the goal.
+        size, goals = 0.55 * float(self._bodies.cores.min()), self._goals[working]
+        bound = working & fleet.members & (not self._closed)
+        ends, paired = (fleet.positions[bound], self._goals[bound]), shades[bound].repeat(2)
         path = np.array([*self._trail, fleet.positions])
-        moved = np.linalg.norm(np.diff(path, axis=0), axis=2) > unit / 2  # false for NaN
-        trails = _pairs(path[:-1][moved], path[1:][moved])
-        faint = self._colours(_FAINT, np.nonzero(moved)[1].repeat(2))
-        solid, paired = (self._colours(_SOLID, np.flatnonzero(sent).repeat(n)) for n in (1, 2))
+        moved = np.linalg.norm(np.diff(path, axis=0), axis=2) > unit / 8  # false for NaN
+        steps, robots = np.nonzero(moved)
+        ages = (steps * len(_FADING) // len(path)).repeat(2).tolist()
+        fading = [_FADING[a][n] for a, n in zip(ages, shades[robots].repeat(2), strict=True)]
         return [
-            _listed("goals", 0, Marker.CUBE_LIST, 1.5 * unit, goals, colors=solid),
-            _listed("goal_lines", 0, Marker.LINE_LIST, unit / 5, lines, colors=paired),
-            _listed("trails", 0, Marker.LINE_LIST, unit / 2, trails, colors=faint),
+            dots("goals", 0, size, goals, colors=picked(SOLID, shades[working])),
+            lines("goal_lines", 0, unit / 4, *ends, colors=picked(FAINT, paired)),
+            lines("trails", 0, 0.6 * unit, path[:-1][moved], path[1:][moved], colors=fading),
         ]
 
-    def _faults(self, fleet: FleetState) -> list[Marker]:
-        faulty: Bools = ~fleet.seen | (self.on_duty & ~fleet.members)
-        red, size = _colour(scene.FENCE_COLOUR), 2 * float(self._sizes.max())
-        halo, places = _colour(scene.FENCE_COLOUR, 0.5), fleet.positions[faulty]
-        markers = [_listed("faults", 0, Marker.SPHERE_LIST, size, places, color=halo)]
-        for slot, index in enumerate(np.flatnonzero(faulty)[:_MOST_NAMED_FAULTS].tolist(), 1):
-            reason = "left out" if fleet.seen[index] else "no pose"
-            above = fleet.positions[index] + (0.0, size, size)
-            text = f"{self._mission.robots[index].name}: {reason}"
-            markers.append(_label("faults", slot, text, above, 4 * self._unit, red))
-        for slot in range(len(markers), _MOST_NAMED_FAULTS + 1):
-            markers.append(
-                _marker("faults", slot, Marker.TEXT_VIEW_FACING, 1.0, action=Marker.DELETE)
-            )
-        return markers
+    def _gauges(self, fleet: FleetState) -> list[Marker]:
+        if self._cycle is None or self._cycle.charges is None:
+            return []
+        battery, centres = self._mission.scenario.battery, fleet.positions.copy()
+        centres[:, 2] += self._bodies.lift
+        reserve = battery.reserve if battery else 0.0
+        return condition.gauges(
+            centres, self._bodies.sizes, self._cycle.charges, reserve, self._view
+        )
 
-    def _colours(self, palette: Sequence[ColorRGBA], robots: Any) -> list[ColorRGBA]:
-        return [palette[shade] for shade in self._shades[robots].tolist()]
+    def _faults(self, fleet: FleetState) -> dict[int, str]:
+        faults = dict(self.troubles)
+        for index in np.flatnonzero(self.on_duty & fleet.seen & ~fleet.members).tolist():
+            if reason := self._why_left_out(index):
+                faults[index] = reason
+        if self._cycle is not None and self._cycle.charges is not None:
+            flat = np.flatnonzero((self._cycle.charges == 0) & (self._shades >= 0))
+            faults |= dict.fromkeys(flat.tolist(), "battery flat")
+        lost = ~fleet.seen & (self._met | self.on_duty)
+        return faults | dict.fromkeys(np.flatnonzero(lost).tolist(), "no pose")
 
-
-def _marker(layer: str, index: int, kind: int, size: float, **fields: Any) -> Marker:
-    """Its stamp is zero, so that it is drawn whatever RViz takes the time to be."""
-    scale = Vector3(x=float(size), y=float(size), z=float(size))
-    marker = Marker(ns=layer, id=index, type=kind, scale=scale, **{"color": _INK, **fields})
-    marker.header.frame_id = topics.FRAME
-    return marker
-
-
-def _listed(
-    layer: str, index: int, kind: int, size: float, points: Floats, **fields: Any
-) -> Marker:
-    listed = [Point(x=x, y=y, z=z) for x, y, z in _solid(points).tolist()]
-    action = Marker.ADD if listed else Marker.DELETE
-    return _marker(layer, index, kind, size, points=listed, action=action, **fields)
-
-
-def _label(layer: str, index: int, text: str, place: Floats, height: float, colour: Any) -> Marker:
-    marker = _marker(layer, index, Marker.TEXT_VIEW_FACING, height, text=text, color=colour)
-    marker.scale.x = height / 3  # the width of a space
-    point = marker.pose.position
-    point.x, point.y, point.z = place.tolist()
-    return marker
-
-
-def _solid(points: Floats) -> Floats:
-    """(n, 3) from (n, 2) or (n, 3)."""
-    return np.pad(np.asarray(points, float), ((0, 0), (0, 3 - points.shape[1])))
-
-
-def _pairs(starts: Floats, ends: Floats) -> Floats:
-    return np.stack([starts, ends], axis=1).reshape(-1, 3)
+    def _why_left_out(self, index: int) -> str | None:
+        """None for a robot that is well, and only waits, goes home or charges."""
+        if self.statuses is None:
+            return None if self._mission.scenario.battery else "left out"
+        status = self.statuses.get(self._names[index])
+        if status is None:
+            return "its controller is silent"
+        # Waiting on the way home is a warning, and so is a stop, of which the caption tells.
+        well = status.level < ERROR if self.stopped or status.available else status.level == OK
+        return None if well else status.message

@@ -1,26 +1,32 @@
-"""The shipped RViz configuration, with its camera aimed at a mission."""
+"""The shipped RViz configuration, with its camera, grid and TF fitted to a mission."""
 
+import math
 from pathlib import Path
 
 import yaml
 
-from otswarm.report import scene
 from otswarm.ros.processes.graph import RVIZ_FILE
+from otswarm.ros.viewer.view import view_of
 from otswarm.scenario import Mission
 from otswarm.scenario.shipped import config_folder
+
+_TF_TEXT = 0.1  # m that RViz's frame names are high, at a Marker Scale of 1
 
 
 def write_configuration(mission: Mission, folder: Path) -> None:
     settings = yaml.safe_load((config_folder() / RVIZ_FILE).read_text(encoding="utf-8"))
-    manager, workspace = settings["Visualization Manager"], mission.workspace
-    points = [mission.start_positions, *(target.points for target in mission.targets)]
-    low, high = scene.extent(points, 1.0, workspace.obstacles, workspace.fence)
-    view = manager["Views"]["Current"]
-    view["Focal Point"].update(zip("XYZ", ((low + high) / 2).tolist(), strict=False))
-    view["Distance"] = 1.6 * float((high - low).max())
-    if mission.dimensions == 3:
-        view["Pitch"] = 0.5
-    for display in manager["Displays"]:
-        if display["Name"] == "Map" and workspace.obstacles is None:
-            display["Enabled"] = display["Value"] = False  # it would warn that no map has come
+    manager, view = settings["Visualization Manager"], view_of(mission)
+    manager["Views"]["Current"] |= {
+        "Target Frame": "<Fixed Frame>",
+        "Focal Point": dict(zip("XYZ", view.focus.tolist(), strict=True)),
+        "Distance": view.distance,
+        "Near Clip Distance": view.distance / 500,
+        "Yaw": view.yaw % math.tau,
+        "Pitch": view.pitch,
+    }
+    displays = {display["Name"]: display for display in manager["Displays"]}
+    cell = 10.0 ** round(math.log10(view.height / 12))
+    x, y = (cell * round(value / cell) for value in view.focus[:2].tolist())
+    displays["Grid"] |= {"Cell Size": cell, "Offset": {"X": x, "Y": y, "Z": 0.0}}
+    displays["TF"]["Marker Scale"] = 4 * view.unit / _TF_TEXT
     (folder / RVIZ_FILE).write_text(yaml.safe_dump(settings), encoding="utf-8")
