@@ -1,6 +1,8 @@
 """Runs scenarios in a headless Gazebo and prints the table in docs/gazebo.md.
 
-python benchmarks/gazebo_runs.py [CASE ...] [--picture FILE]
+python benchmarks/gazebo_runs.py [CASE ...] [--picture FILE] [--planned-only]
+
+Each case runs twice: planned, and cycle by cycle (`assignment.look_ahead: false`).
 """
 
 import argparse
@@ -9,12 +11,54 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from matplotlib.figure import Figure
+
+from formation_measures import forming_time
+from otswarm.arrays import Floats
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
 from support.gazebo_runs import CASES, Outcome, run_to_the_end
 from support.graph import private_graph
+
+_ARRIVED = 0.05  # m from its final place
+_LONGER = 2  # times the cycles, for a fleet that does not look ahead to come to rest
+
+
+def formed(times: Floats, frames: Floats) -> float:
+    return forming_time(times, frames, np.linalg.norm(frames[-1] - frames[0], axis=1).max())
+
+
+def overshoot(frames: Floats) -> float:
+    """The farthest, in metres, that a robot strays from its final place after reaching it."""
+    away = np.linalg.norm(frames - frames[-1], axis=2)
+    rising = away - np.minimum.accumulate(away)
+    return float(rising[np.maximum.accumulate(away < _ARRIVED)].max())
+
+
+def row(name: str, looks_ahead: bool, run: Outcome) -> str:
+    times = np.array(run.simulated.times) - run.simulated.cycles[0].time
+    simulated = formed(times[times >= 0], np.array(run.simulated.frames)[times >= 0])
+    return (
+        f"| {name} | {str(looks_ahead).lower()} "
+        f"| {formed(run.times, run.frames):.1f} s ({simulated:.1f}) "
+        f"| {run.w2:.3f} m ({run.simulated_w2:.3f}) | {overshoot(run.frames):.3f} m "
+        f"| {run.robot_gap:.3f} m | {run.wall_gap:.3f} m | {run.real_time_factor:.2f} |"
+    )
+
+
+def run_case(name: str, looks_ahead: bool) -> Outcome:
+    sections = CASES[name]()
+    sections["assignment"] = sections.get("assignment", {}) | {"look_ahead": looks_ahead}
+    sections["cycles"] *= 1 if looks_ahead else _LONGER
+    with tempfile.TemporaryDirectory() as folder, private_graph(Path(folder)) as graph:
+        run = run_to_the_end(graph, sections)
+        said = graph.output(graph.processes[-1]).splitlines()
+    for line in said:
+        if "WARN" in line or "ERROR" in line:
+            print(line, file=sys.stderr)
+    return run
 
 
 def draw(axes: Any, outcome: Outcome) -> None:
@@ -33,21 +77,21 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", metavar="CASE", help=", ".join(CASES))
     parser.add_argument("--picture", type=Path, help="draw Gazebo's true paths in this file")
+    parser.add_argument("--planned-only", action="store_true", help="leave the second run out")
     arguments = parser.parse_args()
     names = arguments.cases or list(CASES)
     figure = Figure((4.4 * len(names), 3.4), layout="constrained")
     widths = [2 if name == "depot" else 1 for name in names]
     panels = figure.subplots(1, len(names), width_ratios=widths, squeeze=False)[0]
-    print("| case | W₂, Gazebo | W₂, simulate | ratio | gap, robots | gap, walls | real time |")
+    print(
+        "| case | look_ahead | formed (simulate) | W₂ (simulate) | overshoot "
+        "| gap, robots | gap, walls | real time |"
+    )
     for name, axes in zip(names, panels, strict=True):
-        with tempfile.TemporaryDirectory() as folder, private_graph(Path(folder)) as graph:
-            run = run_to_the_end(graph, CASES[name]())
-        print(
-            f"| {name} | {run.w2:.3f} m | {run.simulated_w2:.3f} m "
-            f"| {run.w2 / run.simulated_w2:.3f} | {run.robot_gap:.3f} m | {run.wall_gap:.3f} m "
-            f"| {run.real_time_factor:.2f} |",
-            flush=True,
-        )
+        run = run_case(name, True)
+        print(row(name, True, run), flush=True)
+        if not arguments.planned_only:
+            print(row(name, False, run_case(name, False)), flush=True)
         draw(axes, run)
         axes.set_title(f"{name}: {len(run.final)} robots")
     if arguments.picture:

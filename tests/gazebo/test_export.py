@@ -1,7 +1,6 @@
 """The exported world and bridge configuration, checked without running Gazebo."""
 
 import os
-import shutil
 import subprocess
 import sys
 from xml.etree import ElementTree
@@ -17,34 +16,15 @@ from otswarm.errors import InputError, LimitError
 from otswarm.files.occupancy import OccupancyMap, write_map
 from otswarm.platforms import known_platforms
 from otswarm.ros.messages import topics
-from otswarm.scenario import load_mission
-from otswarm.sim.gazebo import export, sdf
+from otswarm.sim.gazebo import sdf
 from otswarm.sim.gazebo.scenery import rectangles
-from support.gazebo import numbers, wall_shapes
+from support.gazebo import exported, numbers, sdformat_faults, wall_shapes
 from support.gazebo_runs import CASES, mixed_fleet
 from support.gz_relay import read_entries
 from support.scenarios import blob, starts, write_scenario
 
 AWKWARD = "a b \"c\" 'd' <%= 1 %> & ü"
 ONE = {"target": blob(0, 0, samples=10), "robots": {"count": 1}}
-
-
-def exported(folder, namespace="/", **sections):
-    mission = load_mission(write_scenario(folder, **sections), simulated=True).validate()
-    notes = export(mission, folder / "out", namespace)
-    return mission, ElementTree.parse(folder / "out" / "world.sdf").find("world"), notes
-
-
-def sdformat_faults(path):
-    """What libsdformat says against a file; empty if it is valid."""
-    tool = shutil.which("gz") or shutil.which("ign")
-    if not tool:
-        assert not os.environ.get("CI"), "CI needs libsdformat-dev and ignition-tools"
-        pytest.skip("libsdformat's command (gz sdf, or ign sdf) is not installed")
-    result = subprocess.run([tool, "sdf", "-k", path], capture_output=True, text=True, check=False)
-    lines = (result.stdout + result.stderr).splitlines()
-    faults = [line for line in lines if line != "Valid." and "backward.so" not in line]
-    return faults or ([] if "Valid." in lines else ["no verdict"])
 
 
 def tilted_room(folder):

@@ -4,6 +4,7 @@ import json
 import os
 import shutil
 import signal
+import subprocess
 import sys
 from importlib import import_module
 from pathlib import Path
@@ -15,7 +16,10 @@ import shapely
 from shapely import affinity
 
 from otswarm.ros.processes.graph import find_program
+from otswarm.scenario import load_mission
+from otswarm.sim.gazebo import export
 from support.programs import TESTS, install_program
+from support.scenarios import write_scenario
 
 # Harmonic's bindings, then Ionic's.
 BINDINGS = (("gz.transport13", "gz.msgs10"), ("gz.transport14", "gz.msgs11"))
@@ -101,6 +105,24 @@ def record_truth():
     node.subscribe(gz_message("Pose_V"), "/world/otswarm/dynamic_pose/info", write)
     while True:
         signal.pause()
+
+
+def exported(folder, namespace="/", **sections):
+    mission = load_mission(write_scenario(folder, **sections), simulated=True).validate()
+    notes = export(mission, folder / "out", namespace)
+    return mission, ElementTree.parse(folder / "out" / "world.sdf").find("world"), notes
+
+
+def sdformat_faults(path):
+    """What libsdformat says against a file; empty if it is valid."""
+    tool = shutil.which("gz") or shutil.which("ign")
+    if not tool:
+        assert not os.environ.get("CI"), "CI needs libsdformat-dev and ignition-tools"
+        pytest.skip("libsdformat's command (gz sdf, or ign sdf) is not installed")
+    result = subprocess.run([tool, "sdf", "-k", path], capture_output=True, text=True, check=False)
+    lines = (result.stdout + result.stderr).splitlines()
+    faults = [line for line in lines if line != "Valid." and "backward.so" not in line]
+    return faults or ([] if "Valid." in lines else ["no verdict"])
 
 
 def numbers(element, path):

@@ -12,7 +12,7 @@ from otswarm.scenario import Mission, load_mission
 from otswarm.scenario.shipped import find_scenario
 from otswarm.sim.gazebo import export
 from support.gazebo import Truth, use_gazebo, wall_shapes
-from support.scenarios import blob, least_gap, shared_map, simulate, write_scenario
+from support.scenarios import Memory, blob, least_gap, shared_map, simulate, write_scenario
 
 
 def _shipped(name):
@@ -70,6 +70,9 @@ class Outcome:
     wall_gap: float
     real_time_factor: float
     walls: list
+    times: np.ndarray  # (K,) s from the first cycle, as the run folder has them
+    frames: np.ndarray  # (K, M, d) m at those times
+    simulated: Memory
 
 
 def exact_w2(positions, target):
@@ -89,6 +92,15 @@ def start(graph, sections, *options):
     return mission, run, truth
 
 
+def recorded(folder, count):
+    """The (K,) seconds from the first cycle at which every robot was seen, and (K, M, d) places."""
+    rows = np.genfromtxt(folder / "trajectory.csv", delimiter=",", skip_header=1)
+    begins = np.genfromtxt(folder / "cycles.csv", delimiter=",", names=True)["time"][0]
+    times, seen = np.unique(rows[:, 0], return_counts=True)
+    times = times[(seen == count) & (times >= begins)]
+    return times - begins, rows[np.isin(rows[:, 0], times), 2:].reshape(len(times), count, -1)
+
+
 def run_to_the_end(graph, sections, *options):
     mission, run, truth = start(graph, sections, *options)
     began, last_row = (time.monotonic(), truth.now), None
@@ -99,9 +111,8 @@ def run_to_the_end(graph, sections, *options):
     assert run.poll() == 0, graph.output(run)
     places, target, dimensions = truth.frames()[1], mission.targets[-1], mission.dimensions
     # Drones land afterwards, so the end is the true frame nearest to the run folder's last row.
-    rows = (graph.folder / "run" / "trajectory.csv").read_text().splitlines()[-len(places[0]) :]
-    recorded = np.array([row.split(",")[2:] for row in rows], float)
-    errors = np.abs(places[:, :, :dimensions] - recorded).max(axis=(1, 2))
+    times, frames = recorded(graph.folder / "run", len(mission.robots))
+    errors = np.abs(places[:, :, :dimensions] - frames[-1]).max(axis=(1, 2))
     assert errors.min() < 0.05, "the stack's last poses are not Gazebo's"
     final = places[errors.argmin(), :, :dimensions]
     walls, wall_gap = [], np.inf
@@ -111,14 +122,18 @@ def run_to_the_end(graph, sections, *options):
         points = shapely.points(places[:, :, :2].reshape(-1, 2))
         distances = shapely.STRtree(walls).query_nearest(points, None, True, False, False)[1]
         wall_gap = float((distances.reshape(len(places), -1) - mission.radii).min())
+    simulated = simulate(mission)
     return Outcome(
         mission,
         places,
         final,
         exact_w2(final, target),
-        exact_w2(simulate(mission).frames[-1], target),
+        exact_w2(simulated.frames[-1], target),
         least_gap(places[:, :, :dimensions], mission.radii),
         wall_gap,
         (last_row[1] - began[1]) / (last_row[0] - began[0]),
         walls,
+        times,
+        frames,
+        simulated,
     )

@@ -17,6 +17,7 @@ from rclpy.experimental import EventsExecutor
 from rclpy.signals import SignalHandlerOptions
 from rclpy.validate_topic_name import validate_topic_name
 from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import LaserScan
 
 KEYS = {
     *("topic_name", "ros_topic_name", "gz_topic_name", "ros_type_name", "gz_type_name"),
@@ -47,7 +48,16 @@ def odometry_to_ros(source, target):
     copy_twist(source.twist, target.twist.twist)
 
 
+def scan_to_ros(source, target):
+    stamp = source.header.stamp
+    target.header.stamp.sec, target.header.stamp.nanosec = stamp.sec, stamp.nsec
+    target.header.frame_id = source.frame.replace("::", "/")
+    copy(source, target, ("angle_min", "angle_max", "range_min", "range_max"))
+    target.angle_increment, target.ranges = source.angle_step, list(source.ranges)
+
+
 CONVERSIONS = {
+    ("sensor_msgs/msg/LaserScan", "gz.msgs.LaserScan", "GZ_TO_ROS"): (LaserScan, scan_to_ros),
     ("rosgraph_msgs/msg/Clock", "gz.msgs.Clock", "GZ_TO_ROS"): (Clock, clock_to_ros),
     ("nav_msgs/msg/Odometry", "gz.msgs.Odometry", "GZ_TO_ROS"): (Odometry, odometry_to_ros),
     ("geometry_msgs/msg/Twist", "gz.msgs.Twist", "ROS_TO_GZ"): (Twist, copy_twist),

@@ -8,10 +8,12 @@ import yaml
 
 from otswarm.errors import InputError
 from otswarm.scenario import Mission
+from otswarm.scenario.sensing import SimulatedLidar
 from otswarm.sim.gazebo import sdf
 from otswarm.sim.gazebo.robots import GRAVITY, robot_model
 from otswarm.sim.gazebo.scenery import scenery
 from otswarm.sim.gazebo.sdf import tag
+from otswarm.sim.gazebo.sensing import scanners, skins
 from otswarm.sim.gazebo.suitability import check_suitable
 from otswarm.sim.gazebo.wiring import WORLD_NAME, bridge_entries
 
@@ -23,7 +25,7 @@ _LONGEST_FLYING_STEP = 0.005  # s
 
 
 def export(mission: Mission, folder: Path, namespace: str = "/") -> list[str]:
-    """Writes both files for a mission that is wired for a simulator, and never replaces one.
+    """Writes the files for a mission that is wired for a simulator, and never replaces one.
 
     `namespace` is absolute. Returns where Gazebo departs from the scenario.
     """
@@ -31,6 +33,7 @@ def export(mission: Mission, folder: Path, namespace: str = "/") -> list[str]:
     texts = {
         folder / WORLD_FILE: _world(mission),
         folder / BRIDGE_FILE: yaml.safe_dump(bridge_entries(mission, namespace), sort_keys=False),
+        **{folder / name: mesh for name, mesh in skins(mission).items()},
     }
     try:
         if taken := [path for path in texts if path.exists()]:
@@ -52,6 +55,8 @@ def _world(mission: Mission) -> str:
     # Gazebo publishes at the first step after a period is over. Asking for half a step less keeps
     # rounding from making that a step late, so that one pose falls in each control period.
     odometry_rate = 1 / (period - step / 2)
+    scanner = mission.scenario.simulation.lidar or SimulatedLidar()
+    lidars = {robot.name: scanner for robot in scanners(mission)}
     world = tag(
         "world",
         tag(
@@ -64,10 +69,15 @@ def _world(mission: Mission) -> str:
         sdf.system("physics", "Physics"),
         sdf.system("scene-broadcaster", "SceneBroadcaster"),
         sdf.system("user-commands", "UserCommands"),
+        # Lidars are rendered, which a world without them is spared.
+        *([sdf.system("sensors", "Sensors")] if lidars else []),
         tag("scene", ambient=(0.6, 0.6, 0.6, 1), background=(0.8, 0.87, 0.95, 1), grid=False),
         tag("light", name="the-sun", type="directional", direction=(-0.4, 0.2, -0.9)),
         *scenery(mission),
-        *(robot_model(robot, mission.dimensions, odometry_rate) for robot in mission.robots),
+        *(
+            robot_model(robot, mission.dimensions, odometry_rate, lidars.get(robot.name))
+            for robot in mission.robots
+        ),
         name=WORLD_NAME,
         gravity=(0, 0, -GRAVITY),
     )

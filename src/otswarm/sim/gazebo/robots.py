@@ -5,8 +5,10 @@ from xml.etree.ElementTree import Element
 
 from otswarm.scenario import Robot
 from otswarm.scenario.heights import ground_height
+from otswarm.scenario.sensing import SimulatedLidar
 from otswarm.sim.gazebo import sdf
 from otswarm.sim.gazebo.sdf import at, tag
+from otswarm.sim.gazebo.sensing import lidar
 from otswarm.sim.gazebo.wiring import gz_topic
 
 GRAVITY = 9.81  # m/s²
@@ -24,8 +26,10 @@ _AIR_DRAG = 0.02  # 1/s
 _ROTORS = ((1, -1, 1), (-1, 1, 1), (1, 1, -1), (-1, -1, -1))  # x, y, and +1 for anticlockwise
 
 
-def robot_model(robot: Robot, dimensions: int, odometry_rate: float) -> Element:
-    """The model's origin is the point that the stack steers."""
+def robot_model(
+    robot: Robot, dimensions: int, odometry_rate: float, scanner: SimulatedLidar | None = None
+) -> Element:
+    """The model's origin is the point that the stack steers. With `scanner`, it has that lidar."""
     x, y, z = robot.start
     if robot.wheeled:
         parts = _differential_drive(robot, odometry_rate)
@@ -33,6 +37,8 @@ def robot_model(robot: Robot, dimensions: int, odometry_rate: float) -> Element:
         parts, z = _quadrotor(robot), ground_height(robot)
     else:
         parts = _floating_ball(robot, dimensions)
+    if scanner:
+        parts[0].append(lidar(robot, scanner))
     truth = sdf.system(
         "odometry-publisher",
         "OdometryPublisher",

@@ -1,4 +1,4 @@
-"""The floor, the map's walls, and the target drawn on the floor."""
+"""The floor, the map's walls, obstacles, and the target drawn on the floor."""
 
 import math
 from xml.etree.ElementTree import Element
@@ -10,6 +10,7 @@ from otswarm.scenario import Mission
 from otswarm.sim.gazebo import sdf
 from otswarm.sim.gazebo.robots import FLOOR_LAYER
 from otswarm.sim.gazebo.sdf import at, tag
+from otswarm.sim.gazebo.sensing import above_lidars, obstacles
 
 _MOST_DOTS = 600
 _APRON = 100.0  # m of floor beyond the scenario, for targets that are sent later
@@ -37,7 +38,7 @@ def rectangles(cells: Bools) -> list[tuple[int, int, int, int]]:
 
 def scenery(mission: Mission) -> list[Element]:
     """The names hold a hyphen, which no robot's name can."""
-    models = [_floor(mission), _target(mission)]
+    models = [_floor(mission), _target(mission), *obstacles(mission)]
     if mission.workspace.obstacles is not None:
         models.append(_walls(mission))
     return models
@@ -55,12 +56,13 @@ def _floor(mission: Mission) -> Element:
         sdf.collision("floor", slab, below, sdf.friction(2), sdf.touches(FLOOR_LAYER)),
         sdf.visual("floor_visual", slab, below, _FLOOR),
     ]
-    if (fence := mission.workspace.fence) is not None:
-        for index, (start, end) in enumerate(zip(fence, np.roll(fence, -1, axis=0), strict=True)):
+    fence, zones = mission.workspace.fence, mission.workspace.exclusions
+    for outline in zones if fence is None else [fence, *zones]:
+        for start, end in zip(outline, np.roll(outline, -1, axis=0), strict=True):
             (along, across), middle = end - start, (start + end) / 2 - (x, y)
             tape = sdf.box(math.hypot(along, across) + 0.04, 0.04, 0.004)
             pose = at(middle[0], middle[1], 0.0, math.atan2(across, along))
-            parts.append(sdf.visual(f"fence_{index}", tape, pose, _FENCE))
+            parts.append(sdf.visual(f"fence_{len(parts) - 2}", tape, pose, _FENCE))
     return _static("the-floor", parts, at(x, y))
 
 
@@ -90,7 +92,7 @@ def _walls(mission: Mission) -> Element:
     assert grid is not None
     cell, widest = grid.resolution, float(mission.radii.max())
     height = max(2 * widest, 0.5) if mission.dimensions == 2 else bounds(mission)[1][2] + widest + 1
-    parts = []
+    height, parts = max(height, above_lidars(mission)), []
     for index, (column, row, width, depth) in enumerate(rectangles(~grid.free)):
         block = sdf.box(width * cell, depth * cell, height)
         pose = at((column + width / 2) * cell, (row + depth / 2) * cell, height / 2)

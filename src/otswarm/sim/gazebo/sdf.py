@@ -14,10 +14,14 @@ def tag(kind: str, /, *children: Element, **values: Any) -> Element:
         if key in ("name", "type", "filename", "version"):
             element.set(key, _text(value))
         else:
-            child = Element(key)
-            child.text = _text(value)
-            element.append(child)
+            element.append(text(key, value))
     element.extend(children)
+    return element
+
+
+def text(kind: str, value: Any) -> Element:
+    element = Element(kind)
+    element.text = _text(value)
     return element
 
 

@@ -8,6 +8,7 @@ from otswarm.scenario.heights import ground_height
 from otswarm.scenario.starts import check_apart
 from otswarm.sim.gazebo.robots import HARDEST_ACCELERATION, SHORTEST_LAG
 from otswarm.sim.gazebo.scenery import rectangles
+from otswarm.sim.gazebo.sensing import is_timed, scanners
 
 MOST_WALL_BOXES = 20_000
 SMALLEST_RADIUS, LARGEST_RADIUS = 0.02, 2.0  # m
@@ -39,6 +40,16 @@ def check_suitable(mission: Mission) -> list[str]:
     settings = mission.scenario.simulation
     if settings.noise or settings.delay or settings.loss:
         notes.append("simulation.noise, delay and loss apply only to the built-in simulator")
+    obstacles = settings.obstacles or []
+    if timed := sum(map(is_timed, obstacles)):
+        notes.append(f"Gazebo leaves out the {timed} of simulation.obstacles that appear or leave")
+    if any(obstacle.to and not is_timed(obstacle) for obstacle in obstacles):
+        notes.append("in Gazebo, lidars see an obstacle that walks, but nothing can hit it")
+    if obstacles and (blind := len(mission.robots) - len(scanners(mission))):
+        notes.append(
+            f"{blind} of the robots cannot see simulation.obstacles: they have no lidar. "
+            "Name robots.scan_topic"
+        )
     return notes
 
 

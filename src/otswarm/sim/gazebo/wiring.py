@@ -3,6 +3,7 @@
 from typing import Any
 
 from otswarm.scenario import Mission, Robot
+from otswarm.sim.lidar import scanning_robots
 
 WORLD_NAME = "otswarm"
 TRUTH_TOPIC = "ground_truth"  # in the robot's ROS namespace, for robots that need rebasing
@@ -11,7 +12,7 @@ _COMMAND_TYPES = {"twist": "Twist", "twist_stamped": "TwistStamped"}
 
 
 def gz_topic(robot: Robot, leaf: str) -> str:
-    """`cmd_vel`; `odometry`, the true pose in the world; or `wheel_odometry`, from the start."""
+    """`cmd_vel`, `scan`, `odometry` (the true pose), or `wheel_odometry` (from the start)."""
     return f"/model/{robot.name}/{leaf}"
 
 
@@ -30,7 +31,8 @@ def bridge_entries(mission: Mission, namespace: str) -> list[dict[str, Any]]:
 
     clock = f"/world/{WORLD_NAME}/clock"
     rows = [(f"{prefix}/clock", clock, "rosgraph_msgs/msg/Clock", "Clock", "GZ_TO_ROS")]
-    for robot in mission.robots:
+    scanning = set(scanning_robots(mission))
+    for index, robot in enumerate(mission.robots):
         by_wheels = robot.odometry_frame == "start" and robot.wheeled
         rows += [
             (
@@ -48,6 +50,9 @@ def bridge_entries(mission: Mission, namespace: str) -> list[dict[str, Any]]:
                 "ROS_TO_GZ",
             ),
         ]
+        if index in scanning and robot.scan_source:
+            scans = ros_topic(robot, robot.scan_source), gz_topic(robot, "scan")
+            rows.append((*scans, "sensor_msgs/msg/LaserScan", "LaserScan", "GZ_TO_ROS"))
     return [
         {
             "ros_topic_name": ros_name,
