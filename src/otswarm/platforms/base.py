@@ -18,10 +18,10 @@ class Platform:
     commands: Mapping[str, str] = field(default_factory=TWISTS.copy)  # `command` to its ROS type
     package: str | None = None  # the message package that the driver imports
     services: tuple[str, ...] = ()  # those that the driver calls, beside the command topic
+    least_rate: float = 0.0  # Hz; at a lower control rate the robot's watchdog would fire
     # Why a pose on the platform's own topic is usually slow or absent, and the remedy.
     # {beside} is the namespace of the platform's services.
     slow_pose: tuple[str, str] | None = None
-    least_rate: float = 0.0  # Hz; at a lower control rate the robot's watchdog would fire
 
     @property
     def takes_twists(self) -> bool:
