@@ -19,15 +19,23 @@ from otswarm.arrays import Floats
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
-from support.gazebo_runs import CASES, Outcome, run_to_the_end
+from support.gazebo_runs import CASES, Outcome, exact_w2, run_to_the_end
 from support.graph import private_graph
 
 _ARRIVED = 0.05  # m from its final place
-_LONGER = 2  # times the cycles, for a fleet that does not look ahead to come to rest
+_CLOSE = 1.05  # times the planned run's last W₂
 
 
 def formed(times: Floats, frames: Floats) -> float:
     return forming_time(times, frames, np.linalg.norm(frames[-1] - frames[0], axis=1).max())
+
+
+def came_close(run: Outcome, w2: float) -> float:
+    """From when W₂ stays near `w2`. Unlike forming, this forgives a fleet that still creeps."""
+    for time, frame in zip(run.times[::-1], run.frames[::-1], strict=True):
+        if exact_w2(frame, run.mission.targets[-1]) > _CLOSE * w2:
+            return float(time) if time < run.times[-1] else np.inf
+    return 0.0
 
 
 def overshoot(frames: Floats) -> float:
@@ -37,12 +45,12 @@ def overshoot(frames: Floats) -> float:
     return float(rising[np.maximum.accumulate(away < _ARRIVED)].max())
 
 
-def row(name: str, looks_ahead: bool, run: Outcome) -> str:
+def row(name: str, looks_ahead: bool, run: Outcome, best_w2: float) -> str:
     times = np.array(run.simulated.times) - run.simulated.cycles[0].time
     simulated = formed(times[times >= 0], np.array(run.simulated.frames)[times >= 0])
     return (
         f"| {name} | {str(looks_ahead).lower()} "
-        f"| {formed(run.times, run.frames):.1f} s ({simulated:.1f}) "
+        f"| {formed(run.times, run.frames):.1f} s ({simulated:.1f}) | {came_close(run, best_w2):.1f} s "
         f"| {run.w2:.3f} m ({run.simulated_w2:.3f}) | {overshoot(run.frames):.3f} m "
         f"| {run.robot_gap:.3f} m | {run.wall_gap:.3f} m | {run.real_time_factor:.2f} |"
     )
@@ -51,7 +59,6 @@ def row(name: str, looks_ahead: bool, run: Outcome) -> str:
 def run_case(name: str, looks_ahead: bool) -> Outcome:
     sections = CASES[name]()
     sections["assignment"] = sections.get("assignment", {}) | {"look_ahead": looks_ahead}
-    sections["cycles"] *= 1 if looks_ahead else _LONGER
     with tempfile.TemporaryDirectory() as folder, private_graph(Path(folder)) as graph:
         run = run_to_the_end(graph, sections)
         said = graph.output(graph.processes[-1]).splitlines()
@@ -84,14 +91,14 @@ def main() -> None:
     widths = [2 if name == "depot" else 1 for name in names]
     panels = figure.subplots(1, len(names), width_ratios=widths, squeeze=False)[0]
     print(
-        "| case | look_ahead | formed (simulate) | W₂ (simulate) | overshoot "
+        "| case | look_ahead | formed (simulate) | W₂ within 5% | W₂ (simulate) | overshoot "
         "| gap, robots | gap, walls | real time |"
     )
     for name, axes in zip(names, panels, strict=True):
         run = run_case(name, True)
-        print(row(name, True, run), flush=True)
+        print(row(name, True, run, run.w2), flush=True)
         if not arguments.planned_only:
-            print(row(name, False, run_case(name, False)), flush=True)
+            print(row(name, False, run_case(name, False), run.w2), flush=True)
         draw(axes, run)
         axes.set_title(f"{name}: {len(run.final)} robots")
     if arguments.picture:

@@ -92,12 +92,13 @@ def start(graph, sections, *options):
     return mission, run, truth
 
 
-def recorded(folder, count):
-    """The (K,) seconds from the first cycle at which every robot was seen, and (K, M, d) places."""
+def recorded(folder, mission):
+    """(K,) seconds from the first cycle to the last one's end, and the (K, M, d) places then."""
     rows = np.genfromtxt(folder / "trajectory.csv", delimiter=",", skip_header=1)
-    begins = np.genfromtxt(folder / "cycles.csv", delimiter=",", names=True)["time"][0]
+    begins, last = np.genfromtxt(folder / "cycles.csv", delimiter=",", names=True)["time"][[0, -1]]
+    ends, count = last + mission.scenario.control.cycle_seconds, len(mission.robots)
     times, seen = np.unique(rows[:, 0], return_counts=True)
-    times = times[(seen == count) & (times >= begins)]
+    times = times[(seen == count) & (times >= begins) & (times < ends)]
     return times - begins, rows[np.isin(rows[:, 0], times), 2:].reshape(len(times), count, -1)
 
 
@@ -110,8 +111,8 @@ def run_to_the_end(graph, sections, *options):
             last_row = (time.monotonic(), truth.now)
     assert run.poll() == 0, graph.output(run)
     places, target, dimensions = truth.frames()[1], mission.targets[-1], mission.dimensions
-    # Drones land afterwards, so the end is the true frame nearest to the run folder's last row.
-    times, frames = recorded(graph.folder / "run", len(mission.robots))
+    # Drones land afterwards, so the end is the true frame nearest to the last cycle's end.
+    times, frames = recorded(graph.folder / "run", mission)
     errors = np.abs(places[:, :, :dimensions] - frames[-1]).max(axis=(1, 2))
     assert errors.min() < 0.05, "the stack's last poses are not Gazebo's"
     final = places[errors.argmin(), :, :dimensions]
