@@ -171,15 +171,19 @@ def test_a_watch_with_battery_swaps_is_ordinary_until_one_runs_flat(tmp_path, la
         resting = swap % 3
         members = [robot for robot in range(3) if robot != resting]
         script.writer.write_event(Event(script.time, "info", f"robot_{resting}", "charging"))
+        script.writer.write_event(Event(script.time + 1, "error", f"robot_{resting}", "no pose"))
         script.aim(ROW[members] + [2 * (swap % 2), 0], members)
         for _ in range(2):
             script.turn(planned=True, charges=np.array([0.5, 0.9, last_charge if swap > 28 else 1]))
             script.drive(5)
+    script.members, script.epoch = script.members[::-1], script.epoch + 1
+    script.turn(planned=True)  # the run ends before the two have changed places
     run = script.finish()
-    assert script.said.startswith("Formed in all 30 epochs, typically in")
+    assert script.said.startswith("Formed in 30 of 31 epochs, typically in")
     assert run.inquiry.charges.levels.shape == (60, 3)
     assert overall(run.findings) == ("held" if last_charge else "broken")
-    assert ("robot_2 ran flat at 290 s" in script.said) == bool(script.alarms) == (not last_charge)
+    assert ("robot_2 ran flat at 290 s" in script.said) == (not last_charge)
+    assert sum("flat" in alarm.message for alarm in script.alarms) == (not last_charge)
 
 
 def follow(script, seconds, following=True, speeds=1.0):

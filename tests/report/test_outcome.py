@@ -202,6 +202,28 @@ def test_a_robot_that_loses_its_pose_is_reported(tmp_path, silent, state, words)
     assert words in said
 
 
+@pytest.mark.parametrize("stalls", [False, True])
+def test_the_flight_home_is_recorded_and_a_robot_that_stays_out_is_red(tmp_path, stalls):
+    mission = mission_of(
+        tmp_path,
+        cycles=2,
+        target={"points": [[3, 0, 2], [3, 3, 2]]},
+        geofence={"floor": 1},
+        control={"rate": 5, "horizon": 25},
+        flight={"finish": "home"},
+        robots={"start": starts([[0, 0, 0], [0, 3, 0]])},
+    )
+
+    def drive(robot, time, wanted):
+        return (0.0, 0.0, *wanted[2:]) if stalls and robot == 1 and time > 11 else wanted
+
+    run, said = play(mission, tmp_path, drive)
+    assert said.startswith("Formed in")
+    assert run.trajectory.positions[-1, 0] == pytest.approx([0, 0, 0], abs=0.1)
+    assert overall(run.findings) == ("broken" if stalls else "held")
+    assert ("Failed: robot_1 did not get home" in said) == stalls
+
+
 def test_robots_that_collide_and_leave_the_fence_are_red(tmp_path):
     fence = {"box": [[-1, -1], [8, 7]]}
     mission = mission_of(tmp_path, cycles=2, target=PLACES, geofence=fence, robots=FLEET)

@@ -236,6 +236,7 @@ class CourseWatch:
             int((left <= near).sum()),
             float(np.nan_to_num(left).max(initial=0.0)),
             leg.following,
+            not self._formations or self._cycles.times[epoch.first_row] in self._target_times,
         )
         if len(members) and (left <= near).all() and steady and not leg.following:
             seconds, bound = time_to_form(

@@ -29,6 +29,7 @@ class Formation:
     arrived: int  # robots at their goals at the end
     farthest: float  # m; the most that a robot was then from its goal, in a straight line
     following: bool = False
+    new_target: bool = True  # or else only the fleet had changed
     formed_after: float | None = None  # s from the first cycle; None if it did not form
     bound: float | None = None  # s; the least that straight lines and the speed limits allow
     restless: bool = False  # robots kept moving for long, without getting anywhere

@@ -17,6 +17,7 @@ from otswarm.swarm.records import FLAT, Event
 
 _LEFT_OUT = "left out: "
 _NOBODY = "no robot can take part"
+_NOT_HOME = "it did not get home"
 _GONE_AFTER = 2.0  # s without a position
 
 
@@ -30,6 +31,7 @@ def fleet(
     }
     faults: dict[int, Event] = {}
     missed: set[int] = set()
+    lost = []
     for event in events:
         if event.level == "error" and event.message.startswith(_NOBODY):
             return Finding(FLEET, "broken", event.message)
@@ -39,18 +41,23 @@ def fleet(
         left_out = event.level == "warning" and event.message.startswith(_LEFT_OUT)
         if event.message == f"{_LEFT_OUT}landing":  # as it was told to: a fault would be named
             continue
-        if left_out or event.level == "error":
+        if event.message.startswith(_NOT_HOME):
+            lost.append(event.subject + event.message.removeprefix("it"))
+            faults.pop(robot, None)
+        elif left_out or event.level == "error":
             faults[robot] = event
             missed |= {robot} if left_out else set()
         elif event.level == "info":  # it was taken in, or has left in good order
             faults.pop(robot, None)
     end = trajectory.times[-1] if trajectory.steps else 0.0
-    lost = []
     for robot, event in faults.items():
-        later = course.members[cycles.times >= event.time - 1e-6, robot]
-        # After a fault in the last cycle, only its end can show whether the robot came back.
-        gone = course.last_seen[robot] < end - _GONE_AFTER or not course.stayed[-1:, robot].any()
-        if not later.any() and (len(later) or gone or event.level == "warning"):
+        later = cycles.times >= event.time - 1e-6
+        if course.members[later, robot].any():
+            continue
+        # An error may pass at once. It cost the robot its place only if the cycle ended without it.
+        then = np.flatnonzero(~later)[-1:]
+        dropped = (course.members[then, robot] & ~course.stayed[then, robot]).any()
+        if event.level == "warning" or dropped or course.last_seen[robot] < end - _GONE_AFTER:
             reason = event.message.removeprefix(_LEFT_OUT)
             lost.append(f"{event.subject} was lost at {seconds(event.time)} ({reason})")
     if lost:

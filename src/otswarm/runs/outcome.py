@@ -10,6 +10,8 @@ from otswarm.runs.findings import FORMED, PROGRESS, Finding
 from otswarm.runs.formation import Formation
 from otswarm.runs.wording import counted, first_few, metres, seconds
 
+_MOST_EPOCHS_TOLD = 10  # more are summed up
+
 
 def formed(course: Course, cycles: Cycles) -> Finding:
     formations = course.formations
@@ -28,9 +30,11 @@ def formed(course: Course, cycles: Cycles) -> Finding:
         clause = outcome_of(last, cycles)
     else:
         clause = _of_many([each for each in formations if not each.following], cycles)
-    if failed and failed[-1] is not last:
+    if failed and (failed[-1] is not last or len(formations) > _MOST_EPOCHS_TOLD):
         clause += f"; it failed in epoch {cycles.epochs[failed[-1].rows[-1]]}"
-    done = last.following or last.formed_after is not None
+    # A watch that ends as robots swap places has formed its target all the same.
+    since = max(number for number, each in enumerate(formations) if each.new_target or not number)
+    done = last.following or any(each.formed_after is not None for each in formations[since:])
     return Finding(FORMED, "broken" if failed else "held" if done else "unchecked", clause)
 
 
@@ -69,21 +73,28 @@ def progress(course: Course, names: Sequence[str]) -> Finding:
 
 
 def _of_many(formations: list[Formation], cycles: Cycles) -> str:
-    last = formations[-1]
-    times = [each.formed_after for each in formations if each.formed_after is not None]
-    rows = [row for each in formations for row in each.rows]
-    if len(formations) == 1:
+    *earlier, last = formations
+    if not earlier:
         return outcome_of(last, cycles)
-    ending = f"in the last it {outcome_of(last, cycles)}"
-    if not times:
-        return f"formed in none of {len(formations):,} epochs; {ending}"
-    share = "all" if len(times) == len(formations) else f"{len(times):,} of"
-    pace = f"in {seconds(times[0])}"
-    if len(times) > 1:
-        pace = f"the slowest in {seconds(max(times))}"
-    if len(formations) > 10:
-        pace = f"typically in {seconds(float(np.median(times)))}, {_spread(cycles, rows)}"
-    return f"formed in {share} {len(formations):,} epochs, {pace}; {ending}"
+    times = [each.formed_after for each in formations if each.formed_after is not None]
+    many = len(formations) > _MOST_EPOCHS_TOLD
+    spread = _spread(cycles, [row for each in formations for row in each.rows])
+    if many and 2 * len(times) > len(formations):
+        share = "all" if len(times) == len(formations) else f"{len(times):,} of"
+        pace = seconds(float(np.median(times)))
+        return f"formed in {share} {len(formations):,} epochs, typically in {pace}, {spread}"
+    times = times if last.formed_after is None else times[:-1]
+    if len(earlier) == 1:
+        before = (
+            f"the first formed in {seconds(times[0])}" if times else "the first was interrupted"
+        )
+        before = "the first did not form" if earlier[0].failed else before
+    elif times:
+        before = f"{len(times):,} of the others formed, the slowest in {seconds(max(times))}"
+    else:
+        before = "the others did not form before they ended"
+    before += f", {spread}" if many else ""
+    return f"{outcome_of(last, cycles)}, in the last of {len(formations):,} epochs; {before}"
 
 
 def _closeness(formation: Formation, cycles: Cycles) -> str:
