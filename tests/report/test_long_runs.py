@@ -133,6 +133,15 @@ def test_a_fleet_that_swaps_goals_without_end_is_red(tmp_path):
     assert "Failed: the fleet stopped making progress without settling" in script.said
 
 
+def test_the_time_to_form_includes_epochs_that_a_change_of_plan_interrupted(tmp_path):
+    script = Script(tmp_path)
+    for script.epoch in (0, 1, 1):
+        script.turn(planned=True)
+        script.drive(5)
+    assert [each.formed_after for each in script.finish().formations] == [None, 5.0]
+    assert script.said.startswith("Formed in 10.0 s, with W₂ ")
+
+
 def test_a_failed_formation_stays_red_after_the_next_one_forms(tmp_path):
     script = Script(tmp_path)
     for number in range(9):

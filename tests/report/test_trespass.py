@@ -49,7 +49,7 @@ def test_each_border_of_the_geofence(runs, corners, words):
         ([(0, 0), (4, 0)], [(2, 0.3), (2, 0.3)], "broken", "a, while moving, overlapped"),
         ([(0, 0), (4, 0)], [(2, -3), (2, 3)], "broken", "a, while moving, overlapped"),
         ([(0, 0), (4, 0)], [(0, -3), (0, 3)], "held", "Nothing touched"),
-        ([(2, 0), (2, 0)], [(2, -3), (2, 3)], "inapplicable", "an obstacle walked into a"),
+        ([(2, 0), (2, 0)], [(2, -3), (2, 3)], "held", "Note: an obstacle walked into a"),
     ],
 )
 def test_only_a_moving_robot_makes_contact_with_an_obstacle(runs, robot, disc, state, words):
@@ -59,7 +59,10 @@ def test_only_a_moving_robot_makes_contact_with_an_obstacle(runs, robot, disc, s
             writer.write_positions(step / 10, ["a"], place[None])
             writer.write_obstacles(step / 10, np.array([[*centre, 0.3], [9, 9, 1]]))
     assert finding(writer, "Clear of obstacles").state == state
-    assert words in read_run(writer.directory).verdict
+    verdict = read_run(writer.directory).verdict
+    assert words in verdict
+    assert ("Nothing touched" in verdict) == (words == "Nothing touched")
+    assert len((writer.directory / "obstacles.csv").read_text().splitlines()) <= 4
 
 
 @pytest.mark.parametrize("noise", [0.0, 0.02, 0.3])

@@ -25,6 +25,7 @@ _PICTURE_MILLISECONDS = 70
 _FIRST_MILLISECONDS, _LAST_MILLISECONDS = 600, 2000
 _TRAIL_PICTURES = 7
 _COLOURS = 96
+_PALE_OBSTACLE = "#e8cbb5"  # opaque, since the discs of a box overlap
 _BLUE, _ORANGE, _GREEN = scene.BLOCK_COLOURS[:3]
 
 
@@ -106,8 +107,7 @@ class _Painter:
         )
         if self._stage.solid:
             robots.do_3d_projection()
-        moving += self._obstacles(frame)
-        for artist in [*moving, robots, *self._curves(row + 1)]:
+        for artist in [*self._obstacles(frame), *moving, robots, *self._curves(row + 1)]:
             artist.axes.draw_artist(artist)
             artist.remove()
         self._caption.set_text(f"{run.trajectory.times[frame]:.1f} s{self._reading(row)}")
@@ -119,10 +119,11 @@ class _Painter:
         if self._stage.solid or run.inquiry is None:
             return []
         time, colour = run.trajectory.times[frame : frame + 1], scene.OBSTACLE_COLOUR
-        if (entry := run.inquiry.discs.in_force(time)[0]) >= 0:
-            circles = (Circle((x, y), radius) for x, y, radius in run.inquiry.discs.rows[entry])
-            discs = PatchCollection(list(circles), color=colour, alpha=0.3, linewidth=0)
-            drawn.append(axes.add_collection(discs, autolim=False))
+        for layer in run.inquiry.discs:
+            if (entry := layer.in_force(time)[0]) >= 0:
+                circles = [Circle((x, y), radius) for x, y, radius in layer.rows[entry]]
+                discs = PatchCollection(circles, color=_PALE_OBSTACLE, linewidth=0)
+                drawn.append(axes.add_collection(discs, autolim=False))
         if (entry := run.seen.in_force(time)[0]) >= 0:
             drawn += axes.plot(*run.seen.rows[entry].T, "s", color=colour, markersize=1.5)
         return drawn

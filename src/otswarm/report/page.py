@@ -15,7 +15,7 @@ from otswarm.report.saving import save_whole
 from otswarm.runs import layout
 from otswarm.runs.findings import BOUND, DESCENT, FORMED, Finding, by_importance, overall, sentences
 from otswarm.runs.formation import Formation
-from otswarm.runs.outcome import outcome_of
+from otswarm.runs.outcome import outcome_of, waited
 from otswarm.runs.run import Run, read_run
 from otswarm.runs.wording import counted, metres, seconds
 from otswarm.swarm.records import Event
@@ -98,12 +98,12 @@ def _summary(run: Run) -> str:
 
 def _figures(run: Run) -> list[tuple[str, str]]:
     cycles, figures = run.cycles, []
-    last = run.formations[-1] if run.formations else None
-    if last and last.formed_after is not None:
-        which = "Last formed in" if len(run.formations) > 1 else "Formed in"
-        figures.append((which, seconds(last.formed_after)))
-        if last.bound is not None and last.formed_after:
-            figures.append(("Straight at top speed", seconds(last.bound)))
+    if run.formations and (wait := waited(run.formations)):
+        (duration, epochs), bound = wait, run.formations[-1].bound
+        which = "Formed in" if epochs == len(run.formations) else "Last formed in"
+        figures.append((which, seconds(duration)))
+        if bound is not None and duration and epochs == 1:
+            figures.append(("Straight at top speed", seconds(bound)))
     for label, row in (("first", 0), ("last", -1))[: len(cycles)]:
         value = metres(cycles.w2[row]) if np.isfinite(cycles.w2[row]) else "unknown"
         if row and np.isfinite(at_end := cycles.detail("end_w2")[row]):

@@ -78,7 +78,7 @@ def page_data(run: Run) -> dict[str, Any]:
         "targets": targets,
         "goals": goals,
         "seen": sightings(run.seen),
-        "discs": sightings(run.inquiry.discs if run.inquiry else Sightings()),
+        "discs": list(map(sightings, run.inquiry.discs if run.inquiry else ())),
         "charges": _charges(run.inquiry.charges if run.inquiry else Charges()),
         "map": _map(run, low),
         "fence": None if run.fence is None else (run.fence - low[:2]).tolist(),

@@ -50,7 +50,7 @@ class Recording {
       points: this.unpackPoints(target.points),
       areas: Float32Array.from(unpackWords(target.areas), (hundredths) => hundredths / 100),
     }));
-    for (const sightings of [this.seen, this.discs]) {
+    for (const sightings of [this.seen, ...this.discs]) {
       sightings.sets = mapValues(sightings.sets, (set) => ({ ...set, points: this.unpackPoints(set.points) }));
     }
     this.goals = mapValues(data.goals, (goals) => ({

@@ -191,7 +191,7 @@ function connectControls() {
   byId("gestures").textContent = `${drag}, Ctrl-scroll to zoom, double-click to reset.`;
 
   const inView = ({ sets }) => Object.keys(sets).length > 0;
-  byId("obstacle-key").hidden = ![recording.seen, recording.discs].some(inView);
+  byId("obstacle-key").hidden = ![recording.seen, ...recording.discs].some(inView);
 
   const distances = cycles.rootPsi.filter((value) => value > 0);
   const logScale = byId("log-scale");

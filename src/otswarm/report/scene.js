@@ -196,15 +196,18 @@ class Scene {
   /** A simulator's obstacles as discs, and what the range sensors have seen as small squares. */
   drawObstacles(frame) {
     const { pen, recording } = this;
-    const [discs, seen] = [recording.discs, recording.seen].map(({ sets, frames }) => sets[frames[frame]]);
+    const [seen, ...layers] = [recording.seen, ...recording.discs].map(({ sets, frames }) => sets[frames[frame]]);
     pen.fillStyle = `${recording.colours.obstacle}4d`;
-    discs?.radii.forEach((metres, row) => {
-      const [x, y] = this.projectRow(discs.points, row);
-      const radius = Math.max(2, metres * this.scale);
-      pen.beginPath();
-      pen.ellipse(x, y, radius, radius * Math.sin(this.view.tilt), 0, 0, 2 * Math.PI);
-      pen.fill();
-    });
+    pen.beginPath(); // one path, since the discs of a box overlap
+    for (const discs of layers) {
+      discs?.radii.forEach((metres, row) => {
+        const [x, y] = this.projectRow(discs.points, row);
+        const radius = Math.max(2, metres * this.scale);
+        pen.moveTo(x + radius, y);
+        pen.ellipse(x, y, radius, radius * Math.sin(this.view.tilt), 0, 0, 2 * Math.PI);
+      });
+    }
+    pen.fill();
     pen.fillStyle = recording.colours.obstacle;
     for (let row = 0; row < (seen?.points.length ?? 0) / 3; row++) {
       const [x, y] = this.projectRow(seen.points, row);

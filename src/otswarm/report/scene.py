@@ -78,7 +78,8 @@ def run_extent(run: Run) -> tuple[Floats, Floats]:
         *(goals.positions for goals in run.goals.values()),
     ]
     if run.inquiry and run.dimension == 2:
-        discs = np.concatenate([np.zeros((0, 3)), *run.inquiry.discs.rows])
+        sets = (rows for layer in run.inquiry.discs for rows in layer.rows)
+        discs = np.concatenate([np.zeros((0, 3)), *sets])
         points += [discs[:, :2] - discs[:, 2:], discs[:, :2] + discs[:, 2:]]
     margin = float(np.nan_to_num(run.trajectory.radii).max(initial=0.0))
     return extent(points, margin, run.obstacles, run.fence)

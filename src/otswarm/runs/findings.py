@@ -52,7 +52,9 @@ def sentences(findings: tuple[Finding, ...], cut_short: bool) -> list[str]:
     touching = [f for f in rest if f.guarantee in TOUCHING and f.state != "inapplicable"]
     if touching and all(finding.state == "held" for finding in touching):
         gaps = [finding.least_gap for finding in touching if finding.least_gap is not None]
-        lines.append("Nothing touched" + (f" (least gap {min(gaps):.2g} m)" if gaps else ""))
+        bumped = any(finding.notable for finding in touching)
+        clear = "No moving robot touched anything" if bumped else "Nothing touched"
+        lines.append(clear + (f" (least gap {min(gaps):.2g} m)" if gaps else ""))
     for finding in rest:
         theory = finding.guarantee in THEORY
         if finding.notable:

@@ -66,6 +66,7 @@ class RunWriter:
         self._steps, self._members = NamedRows(), NamedRows()  # written from different threads
         self._standing: dict[str, Floats] = {}
         self._files: dict[str, FileIO] = {}
+        self._discs: Floats = np.zeros((0, 3))
         self._retargets = 0
         self._closed = False
 
@@ -147,7 +148,13 @@ class RunWriter:
 
     def write_obstacles(self, time: float, discs: Floats) -> None:
         """Where a simulator's obstacles truly are: (k, 3) x, y and radius, in metres."""
-        self._write_if_changed(layout.OBSTACLES, time, np.reshape(discs, (-1, 3)))
+        last, self._discs = self._discs, np.array(discs, float).reshape(-1, 3)
+        # They are kept apart, so that one person who walks does not repeat every box at each step.
+        moved = np.zeros(len(self._discs), bool)
+        if last.shape == self._discs.shape:
+            moved = np.asarray((last != self._discs).any(axis=1))
+        self._write_if_changed(layout.OBSTACLES, time, self._discs[~moved])
+        self._write_if_changed(layout.WALKERS, time, self._discs[moved])
 
     def write_event(self, event: Event) -> None:
         cells = ",".join(map(text_cell, (event.level, event.subject, event.message)))

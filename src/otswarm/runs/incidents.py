@@ -105,6 +105,6 @@ def obstacles(moving: Separation, standing: Separation) -> Finding:
         return Finding(OBSTACLES, "broken", overlap(moving, what))
     if standing.least is not None and standing.least < 0:
         what = f"an obstacle walked into {standing.closest[0]}, which stood still,"
-        return Finding(OBSTACLES, "inapplicable", overlap(standing, what), notable=True)
+        return Finding(OBSTACLES, "held", overlap(standing, what), moving.least, notable=True)
     gap = "" if moving.least is None else f" (least gap {metres(moving.least)})"
     return Finding(OBSTACLES, "held", f"no moving robot touched an obstacle{gap}", moving.least)

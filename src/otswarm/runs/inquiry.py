@@ -37,7 +37,7 @@ class Site(NamedTuple):
 class Inquiry:
     course: Course
     charges: Charges
-    discs: Sightings  # a simulator's obstacles: x, y and radius
+    discs: tuple[Sightings, ...]  # a simulator's obstacles, standing and walking: x, y and radius
     to_discs: Separation  # of robots that were moving
     findings: tuple[Finding, ...]  # all but those of `verdict.examine`
 
@@ -78,7 +78,7 @@ def inquire(
         settings.number(scenario, "geofence", "ceiling", math.inf),
         np.array([robot.get("model", "multirotor") == "multirotor" for robot in robots], bool),
     )
-    discs = read_sightings(directory, layout.OBSTACLES, 2)
+    discs = tuple(read_sightings(directory, t, 2) for t in (layout.OBSTACLES, layout.WALKERS))
     disc_watch = ObstacleWatch(discs, allowances.radii)
     watchers = (course_watch.see, fence_watch.see, disc_watch.see) if fleet else ()
     trajectory = read_trajectory(directory, dimension, fleet, site.walls, watchers, blocks)
@@ -96,6 +96,6 @@ def inquire(
         crossings = fence_watch.crossings(course.on_duty)
         findings.append(incidents.geofence(crossings, trajectory))
     to_discs = disc_watch.moving.finish(names)
-    if discs.rows:
+    if any(layer.rows for layer in discs):
         findings.append(incidents.obstacles(to_discs, disc_watch.standing.finish(names)))
     return trajectory, Inquiry(course, charges, discs, to_discs, tuple(findings))

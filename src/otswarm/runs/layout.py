@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from otswarm.files.yaml_file import yaml_text
@@ -70,6 +70,7 @@ CHARGES = Layout("charges.csv", "time,robot,charge", grows=True, unmeasured=("ch
 SKETCHES = Layout("sketches.csv", "time,x,y,z", grows=True)
 SEEN = Layout("seen.csv", "time,x,y", grows=True, unmeasured=("x", "y"))
 OBSTACLES = Layout("obstacles.csv", "time,x,y,radius", grows=True, unmeasured=("x", "y", "radius"))
+WALKERS = replace(OBSTACLES, file="walkers.csv")
 
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f\x85\u2028\u2029]")
 

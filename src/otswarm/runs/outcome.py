@@ -10,6 +10,7 @@ from otswarm.runs.findings import FORMED, PROGRESS, Finding
 from otswarm.runs.formation import Formation
 from otswarm.runs.wording import counted, first_few, metres, seconds
 
+_PAUSE = 1.0  # s; after a longer one between epochs, the fleet had been called home
 _MOST_EPOCHS_TOLD = 10  # more are summed up
 
 
@@ -58,6 +59,22 @@ def outcome_of(formation: Formation, cycles: Cycles) -> str:
     return f"{opening}: {left}{w2}"
 
 
+def waited(formations: Sequence[Formation]) -> tuple[float, int] | None:
+    """If the last epoch formed: the seconds that the user waited for it, and how many epochs that
+    took. They count from the first of those that the same target had left unfinished."""
+    first = len(formations) - 1
+    last = formations[first]
+    if last.formed_after is None:
+        return None
+    while first and not formations[first].new_target:
+        before = formations[first - 1]
+        paused = before.end < formations[first].start - _PAUSE
+        if before.formed_after is not None or before.following or paused:
+            break
+        first -= 1
+    return last.start + last.formed_after - formations[first].start, len(formations) - first
+
+
 def progress(course: Course, names: Sequence[str]) -> Finding:
     troubles = {each.robot: each for formation in course.formations for each in formation.troubles}
     if troubles:
@@ -83,6 +100,15 @@ def _of_many(formations: list[Formation], cycles: Cycles) -> str:
         share = "all" if len(times) == len(formations) else f"{len(times):,} of"
         pace = seconds(float(np.median(times)))
         return f"formed in {share} {len(formations):,} epochs, typically in {pace}, {spread}"
+    total, ending = f"the last of {len(formations):,} epochs", outcome_of(last, cycles)
+    wait, spanned = waited(formations) or (0.0, 1)
+    if spanned > 1 and last.formed_after is not None:
+        ending = f"formed in {seconds(wait)}{_closeness(last, cycles)}"
+        total = f"{seconds(last.formed_after)} into {total}"
+        if spanned == len(formations):
+            return f"{ending}, {total}"
+    else:
+        total = f"in {total}"
     times = times if last.formed_after is None else times[:-1]
     if len(earlier) == 1:
         before = (
@@ -94,7 +120,7 @@ def _of_many(formations: list[Formation], cycles: Cycles) -> str:
     else:
         before = "the others did not form before they ended"
     before += f", {spread}" if many else ""
-    return f"{outcome_of(last, cycles)}, in the last of {len(formations):,} epochs; {before}"
+    return f"{ending}, {total}; {before}"
 
 
 def _closeness(formation: Formation, cycles: Cycles) -> str:

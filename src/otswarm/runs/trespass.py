@@ -102,24 +102,26 @@ class FenceWatch:
 class ObstacleWatch:
     """Gaps to discs of any height. A robot that stands is not to blame for what walks into it."""
 
-    def __init__(self, discs: Sightings, radii: Floats) -> None:
+    def __init__(self, discs: Sequence[Sightings], radii: Floats) -> None:
         self.moving, self.standing = GapLog(), GapLog()
         self._discs, self._radii = discs, radii
         self._last: tuple[float, Floats] | None = None
 
     def see(self, times: Floats, steps: Floats) -> None:
-        if not self._discs.rows or not len(self._radii):
+        if not any(layer.rows for layer in self._discs):
             return
         time, places = self._last or (times[0], steps[0])
         self._last = times[-1], steps[-1]
         moves = np.linalg.norm(np.diff(steps, axis=0, prepend=places[None]), axis=2)
         moving = moves > _MOVING * np.minimum(np.diff(times, prepend=time), _LONGEST_STEP)[:, None]
         gaps = np.full(moves.shape, np.inf)
-        entries = self._discs.in_force(times)
-        for entry in np.unique(entries[entries >= 0]).tolist():
-            discs, chosen = self._discs.rows[entry], entries == entry
-            apart = np.linalg.norm(steps[chosen, :, None, :2] - discs[:, :2], axis=3) - discs[:, 2]
-            gaps[chosen] = apart.min(axis=2, initial=np.inf) - self._radii
+        for layer in self._discs:
+            entries = layer.in_force(times)
+            for entry in np.unique(entries[entries >= 0]).tolist():
+                discs, chosen = layer.rows[entry], entries == entry
+                apart = np.linalg.norm(steps[chosen, :, None, :2] - discs[:, :2], axis=3)
+                nearest = (apart - discs[:, 2]).min(axis=2, initial=np.inf)
+                gaps[chosen] = np.minimum(gaps[chosen], nearest - self._radii)
         for log, counted in ((self.moving, moving), (self.standing, ~moving)):
             own = np.where(counted & ~np.isnan(gaps), gaps, np.inf)
             known = np.isfinite(own).any(axis=1)

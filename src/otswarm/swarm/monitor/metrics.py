@@ -10,7 +10,7 @@ from otswarm.arrays import Floats
 from otswarm.scenario import Mission
 from otswarm.swarm.cycle import Cycle
 from otswarm.swarm.monitor import theorems
-from otswarm.swarm.monitor.progress import Allowances, Leg, Progress
+from otswarm.swarm.monitor.progress import NOISE_WIDTHS, Allowances, Leg, Progress
 from otswarm.swarm.records import EXEMPTIONS, FLAT, CycleRecord, Event
 from otswarm.targets import Target
 from otswarm.transport import WassersteinMeter
@@ -78,7 +78,8 @@ class Metrics:
         allowed, exemption = math.inf, "new_epoch"
         if last and _continues(last, cycle):
             allowed = theorems.psi_allowed(last, cycle, masses)
-            exemption = theorems.exemption(last, cycle, self._control.tolerance)
+            arrived = 3 * self._control.tolerance + NOISE_WIDTHS * self.noise
+            exemption = theorems.exemption(last, cycle, arrived)
         else:
             epoch, self._measured_goals = epoch + 1, None
         goals_w2 = self._goals_w2(cycle)

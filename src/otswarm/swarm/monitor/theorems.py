@@ -17,14 +17,17 @@ def contraction(last: Cycle, following: Cycle, tolerance: float) -> float:
     return float(ratios.max())
 
 
-def exemption(last: Cycle, cycle: Cycle, tolerance: float) -> str:
-    """Why Theorem 1 does not cover this step within an epoch, as in CycleRecord.exemption."""
+def exemption(last: Cycle, cycle: Cycle, arrived: float) -> str:
+    """Why Theorem 1 does not cover this step within an epoch, as in CycleRecord.exemption.
+
+    A robot within `arrived` metres of its barycentre is taken to be resting there.
+    """
     if last.walking_w2 is not None or cycle.walking_w2 is not None:
         return "routes"
     if cycle.replanned:
         return "replanned"
     before, after = _from_barycentres(last, last), _from_barycentres(last, cycle)
-    arrived, rounding = 3 * tolerance, 1e-9 + _spacing(cycle)
+    rounding = 1e-9 + _spacing(cycle)
     failed = ((after > before) & (after > rounding)) | ((after == before) & (after > arrived))
     if not failed.any():
         # An optimal coupling is no worse than the last, whatever has become of the blocks.
