@@ -181,6 +181,8 @@ class MonitorNode(SwarmNode):
                 self.get_logger().info(text)
             else:
                 self.get_logger().warning(text)
+        troubles = self._journal.metrics.progress.troubles.copy()
+        self._picture.troubles = {robot: trouble.kind for robot, trouble in troubles.items()}
         if closed := self._journal.last_closed:
             self._rho.publish(Float64(data=closed.rho))
         if record is None:
