@@ -50,7 +50,8 @@ def row(name: str, looks_ahead: bool, run: Outcome, best_w2: float) -> str:
     simulated = formed(times[times >= 0], np.array(run.simulated.frames)[times >= 0])
     return (
         f"| {name} | {str(looks_ahead).lower()} "
-        f"| {formed(run.times, run.frames):.1f} s ({simulated:.1f}) | {came_close(run, best_w2):.1f} s "
+        f"| {formed(run.times, run.frames):.1f} s ({simulated:.1f}) "
+        f"| {came_close(run, best_w2):.1f} s "
         f"| {run.w2:.3f} m ({run.simulated_w2:.3f}) | {overshoot(run.frames):.3f} m "
         f"| {run.robot_gap:.3f} m | {run.wall_gap:.3f} m | {run.real_time_factor:.2f} |"
     )
