@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 import campaign_ordeals as ordeals
+from buildings import building
 from otswarm.files.occupancy import OccupancyMap, write_map
 
 Scenario = dict[str, Any]
@@ -135,6 +136,23 @@ def air(case: Case) -> Scenario:
     return {"target": _mixture(case, 3, 1.0), "robots": robots | {"start": _packed(case, 0.45)}}
 
 
+def indoors(case: Case) -> Scenario:
+    """The whole floor of aisles, offices, a maze or dead ends."""
+    name = ("aisles", "offices", "maze", "dead ends")[int(case.random.integers(4))]
+    write_map(building(name, case.count), case.folder / "building.yaml")
+    count = min(case.count, 40)
+    return {
+        "map": "building.yaml",
+        "target": {"file": "building.yaml", "samples": 20 * count},
+        "robots": {"count": count, "near": {"x": 1.0, "y": 1.0}},
+    }
+
+
+def errand_indoors(case: Case) -> Scenario:
+    """The same, and back to a tight group in a corner."""
+    return indoors(case) | {"flight": {"finish": "home"}}
+
+
 def _either_kind(case: Case, drones: Scenario) -> tuple[Scenario, int]:
     """Keys for the robots, and their dimensions. Half of the runs fly."""
     if case.random.random() < 0.5:
@@ -213,6 +231,8 @@ FAMILIES = {
     "doorway": Family(doorway, "map"),
     "depot": _on_map("depot", (2.0, 2.0), (12.0, 13.0)),
     "sandbox": _on_map("tb3_sandbox", (-1.5, -1.5), (1.5, 1.5)),
+    "building": Family(indoors, "none"),
+    "home, indoors": Family(errand_indoors, "none", ordeal=ordeals.Homecoming),
     "dead stop": Family(convoy, "none", ordeal=ordeals.DeadStop),
     "lost pose": Family(convoy, "none", ordeal=ordeals.LostPose),
     "lost link": Family(convoy, "none", ordeal=ordeals.LostLink),

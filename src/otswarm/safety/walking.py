@@ -56,6 +56,21 @@ class Walking:
             room.min(axis=0) >= np.minimum(room[[0, -1]].min(axis=0), self.roadmap.clearance) - 0.01
         )
 
+    def routes(self, starts: Floats, ends: Floats) -> list[Floats]:
+        """The (k, 2) corners of the way from each of (n, d) starts to its own end."""
+        first_nodes, last_nodes = map(self.roadmap.nodes_of, (starts, ends))
+        routes = []
+        for row, direct in enumerate(self.in_sight(starts, ends)):
+            nodes = []
+            if not direct:
+                onward = dijkstra(self._graph, indices=last_nodes[row], return_predecessors=True)[1]
+                node = onward[first_nodes[row]]
+                while node >= 0 and node != last_nodes[row]:
+                    nodes.append(node)
+                    node = onward[node]
+            routes.append(np.vstack([starts[row, :2], self.nodes[nodes], ends[row, :2]]))
+        return routes
+
     def detours(self, needed: Ints) -> Floats:
         """(nodes, nodes) m, in which at least the `needed` rows are filled."""
         missing = np.unique(needed[~self._known[needed]])

@@ -12,7 +12,8 @@ class TimedPath(NamedTuple):
     times: Floats  # (k,) s, rising from zero
     points: Floats  # (k, 3) m
     velocities: Floats  # (k, 3) m/s
-    routed: bool = False  # walls are in the way: the robot finds its route, and keeps only the time
+    # Where walls are in the way, the robot finds its own route, and sets off at this time in s.
+    departure: float | None = None
 
 
 class Paths(NamedTuple):
@@ -21,10 +22,15 @@ class Paths(NamedTuple):
     times: Floats  # (k,) s
     points: Floats  # (M, k, 3) m
     velocities: Floats  # (M, k, 3) m/s
-    routed: bool = False
+    departures: Floats | None = None  # (M,) s, for robots that find their own routes
+
+    @property
+    def routed(self) -> bool:
+        return self.departures is not None
 
     def of(self, row: int, plan: int) -> TimedPath:
-        return TimedPath(plan, self.times, self.points[row], self.velocities[row], self.routed)
+        departure = None if self.departures is None else float(self.departures[row])
+        return TimedPath(plan, self.times, self.points[row], self.velocities[row], departure)
 
     def at(self, time: float) -> Floats:
         """(M, 3) m: where the robots are to be."""

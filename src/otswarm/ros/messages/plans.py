@@ -61,7 +61,8 @@ def pack_paths(paths: Mapping[int, TimedPath]) -> Float64MultiArray:
     """By each robot's place in its process."""
     values = array("d")
     for place, path in paths.items():
-        values.extend((place, path.plan, path.routed, len(path.times)))
+        departure = -1.0 if path.departure is None else path.departure
+        values.extend((place, path.plan, departure, len(path.times)))
         values.frombytes(np.column_stack([path.times, path.points, path.velocities]).tobytes())
     return Float64MultiArray(data=values)
 
@@ -71,9 +72,11 @@ def unpack_paths(message: Float64MultiArray) -> dict[int, TimedPath]:
     if not np.isfinite(values).all():
         raise ValueError("it holds NaN or infinity")
     while len(values):
-        place, plan, routed, count = map(int, values[:4])
+        (place, plan, _, count), wait = map(int, values[:4]), float(values[2])
         knots, values = values[4 : 4 + 7 * count].reshape(count, 7), values[4 + 7 * count :]
         if count < 2 or knots[0, 0] != 0 or np.diff(knots[:, 0]).min() <= 0:
             raise ValueError("a path's times do not rise from zero")
-        paths[place] = TimedPath(plan, knots[:, 0], knots[:, 1:4], knots[:, 4:], bool(routed))
+        paths[place] = TimedPath(
+            plan, knots[:, 0], knots[:, 1:4], knots[:, 4:], wait if wait >= 0 else None
+        )
     return paths

@@ -6,10 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from otswarm.arrays import Floats, Ints
+from otswarm.safety.walking import Walking
 from otswarm.scenario import Mission
 from otswarm.swarm.base.allowances import Allowances
 from otswarm.swarm.base.bending import PROGRESS, Bending, Crowd
-from otswarm.swarm.base.placement import Placement
+from otswarm.swarm.base.placement import MOST_TO_DEAL, Placement
+from otswarm.swarm.base.queueing import departures, front_first
 from otswarm.swarm.base.timing import quickest
 from otswarm.swarm.cycle import Snapshot
 from otswarm.swarm.paths import Paths
@@ -19,7 +21,8 @@ _SPEED_SHARE = 0.99
 _ACCELERATION_SHARE = 0.8
 _BRISKEST = 4.0  # times the top speed a second, for a model without a limit of its own
 _MOVING_OFF_WITHIN = 0.7  # rad of its heading
-_ROUTED_PACE = 0.95  # of the quickest robot's top speed
+_ROUTED_PACE = 0.95  # of top speed, with corners
+_HEADWAYS = 1.3  # times the filter's, in a queue; robots slow down at corners
 _HERE = 1e-6  # m
 
 
@@ -61,10 +64,7 @@ class Choreographer:
         if not np.isfinite(speeds).all() or np.abs(goals - fleet.positions).max() < _HERE:
             return None
         if placement.walking and not placement.walking.in_sight(fleet.positions, goals).all():
-            trips = placement.distances(fleet.positions, goals)
-            seconds = trips / speeds / _ROUTED_PACE + speeds / self._accelerations[fleet.members]
-            ends = np.stack([fleet.positions, goals], axis=1)
-            return Paths(np.array([0.0, seconds.max()]), ends, 0 * ends, routed=True)
+            return self._by_routes(fleet, goals, placement, placement.walking)
         times, points, velocities = self._move(fleet, goals, speeds, placement, jammed)
         wait = self._turning_time(fleet, points)
         if wait > 0:
@@ -100,6 +100,26 @@ class Choreographer:
             return None
         outside = (ends[:, 2] < lowest - _HERE) | (ends[:, 2] > highest + _HERE)
         return None if outside.any() else _by_robot(times, points, velocities)
+
+    def _by_routes(
+        self, fleet: Fleet, goals: Floats, placement: Placement, walking: Walking
+    ) -> Paths:
+        """Each robot waits its turn, and then finds its own way at full speed."""
+        speeds, accelerations = self._speeds[fleet.members], self._accelerations[fleet.members]
+        waits = np.zeros(len(goals))
+        # Drones can pass above each other.
+        if placement.radius and len(goals) <= MOST_TO_DEAL and not fleet.positions[:, 2].any():
+            headways = _HEADWAYS * (
+                self.limits.headway + self.limits.stopping(speeds, fleet.members)[1]
+            )
+            gathering = goals.var(axis=0).sum() < fleet.positions.var(axis=0).sum()
+            order = front_first(walking.lengths(fleet.positions, goals), gathering)
+            routes = walking.routes(fleet.positions, goals)
+            waits = departures(routes, speeds, placement.spacing, headways, order)
+        trips = placement.distances(fleet.positions, goals)
+        seconds = waits + trips / speeds / _ROUTED_PACE + speeds / accelerations
+        ends = np.stack([fleet.positions, goals], axis=1)
+        return Paths(np.array([0.0, seconds.max()]), ends, 0 * ends, waits)
 
     def _move(
         self,

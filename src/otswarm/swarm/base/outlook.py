@@ -85,6 +85,7 @@ def _beyond_the_battery(mission: Mission, members: Ints, goals: Floats) -> list[
     if 2.5 * way < usable:
         return []
     return [
-        f"a robot would turn back before it arrives: it is {duration(way)} from home, and a battery "
-        f"lasts {duration(usable)} above its reserve. Start nearer, or correct battery.endurance."
+        f"a robot would turn back before it arrives: it is {duration(way)} from home, and a "
+        f"battery lasts {duration(usable)} above its reserve. Start nearer, or correct "
+        "battery.endurance."
     ]

@@ -18,7 +18,7 @@ class Reference(NamedTuple):
 
 class PathReader:
     def __init__(self, path: TimedPath) -> None:
-        self.path, self.plan, self.routed = path, path.plan, path.routed
+        self.path, self.plan, self.departure = path, path.plan, path.departure
         self._knots: list[Vector] = []
         self.end = as_vector(path.points[-1])
         self._times: list[float] = path.times.tolist()

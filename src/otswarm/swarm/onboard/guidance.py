@@ -18,8 +18,6 @@ from otswarm.swarm.paths import TimedPath
 _APPROACH_TIME = 1.0  # s
 _STEERING_TIME = 0.8  # s of top speed by which wheels look ahead along a path
 _NEAREST_STEERING = 0.35  # m; nearer, a unicycle might back up
-_SLOWEST_PACE = 0.6  # of top speed; slower, a robot with time to spare would hold up a door
-_SAME_GOAL = 0.5  # m; a detour serves a goal this near its own, until the next one comes
 _BLOCKED_AFTER = 20.0  # s without getting nearer
 
 
@@ -103,7 +101,7 @@ class Guidance:
             path, plan_time = path if path.plan > plan else None, 0.0
         if path and not (plan_time < path.duration and path.end == goal):
             path = None
-        if path and not path.routed:
+        if path and path.departure is None:
             reference = path.at(plan_time)
             if self._route is None or math.dist(position, reference.position) < self._steering:
                 return self._along(path, reference, now, position, speed, plan_time)
@@ -118,8 +116,9 @@ class Guidance:
         left = math.dist(position, point)
         if left < self._best[0] - self._elbow_room or left < self._elbow_room:
             self._best = (left, now)
-        if path:
-            speed = min(speed, max(left / (path.duration - plan_time), _SLOWEST_PACE * speed))
+        if path and plan_time < (path.departure or 0.0):
+            self._best = (math.inf, now)
+            return Aim(point, 1, speed, None, Reference(position), point)  # it only turns
         if self._planned:
             return Aim(point, 1, speed, None, Reference(point))
         horizon = self._control.horizon
