@@ -12,6 +12,8 @@ from otswarm.scenario import Mission
 from otswarm.swarm.cycle import Snapshot
 from otswarm.swarm.pose import pose_timeout
 
+_NOISE_ROOM = 1.25  # standard deviations
+
 
 class Allowances:
     """`headway` is the seconds of travel that a robot keeps behind the anchor of the one ahead."""
@@ -38,12 +40,16 @@ class Allowances:
         least = stopping_time(speeds, self.brakings.max(), self.lags.min())
         return least, own - least
 
-    def grant(self, snapshot: Snapshot) -> list[Allowance]:
-        """One for each robot of the fleet."""
+    def grant(self, snapshot: Snapshot, noise: Floats | float = 0.0) -> list[Allowance]:
+        """One for each robot of the fleet. `noise` (M,) is the scatter of its pose, in m."""
         count = len(snapshot.positions)
         if not self._radii.any():
             return [Allowance(ZERO, math.inf, np.zeros((0, 4)), ZERO, math.inf)] * count
         traffic = self._traffic(snapshot)
+        # Robots that press together would creep closer with every lucky reading.
+        radii = traffic.radii.copy()
+        radii[:count] += _NOISE_ROOM * noise
+        traffic = traffic._replace(radii=radii)
         rows, offsets, slack = divide(traffic, self._margin, self.downwash)
         columns = (
             traffic.anchors.tolist(),

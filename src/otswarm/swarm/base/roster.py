@@ -111,7 +111,9 @@ class Roster:
                 repeat(math.inf),
                 snapshot.positions.tolist(),
                 snapshot.seen.tolist(),
-                self._allowances.grant(snapshot),
+                self._allowances.grant(
+                    snapshot, np.array([tracker.noise for tracker in self.trackers])
+                ),
                 repeat(self.plan[0]),
                 repeat(now - self.plan[1]),
             )

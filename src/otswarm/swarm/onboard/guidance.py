@@ -18,6 +18,7 @@ from otswarm.swarm.paths import TimedPath
 _APPROACH_TIME = 1.0  # s
 _STEERING_TIME = 0.8  # s of top speed by which wheels look ahead along a path
 _NEAREST_STEERING = 0.35  # m; nearer, a unicycle might back up
+_SAME_GOAL = 0.5  # m; a detour serves a goal this near its own, until the next one comes
 _BLOCKED_AFTER = 20.0  # s without getting nearer
 
 
