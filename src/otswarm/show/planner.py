@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from time import perf_counter
 from typing import NamedTuple
 
 import numpy as np
@@ -36,6 +37,7 @@ class Scene(NamedTuple):
     begins: float  # s; the last scene ends, or the plan begins
     arrives: float  # s
     ends: float  # s
+    solve_seconds: float  # that finding the formation took, for each of its solves
 
 
 class Show(NamedTuple):
@@ -82,7 +84,8 @@ class _Planner:
         mission, limits, stages = self._mission, self._limits, self._scenario.stages
         still = Tracks.still(limits.starts, 1.0)
         self._require(Move(still, find_breach(still, limits)), "at the start")
-        self._placement: Placement = forecast(mission, 0).covering.placement
+        first = _timed_forecast(mission, 0)
+        self._placement: Placement = first[0].covering.placement
         self._mover = Mover(mission, limits, self._placement.walking)
         airborne = limits.starts[:, 2] > AIRBORNE_ABOVE
         hover = limits.starts.copy()
@@ -110,7 +113,8 @@ class _Planner:
             self._add(fan, "opening out", way=True)
         scenes: list[Scene] = []
         for index in range(len(stages)):
-            scenes.append(self._scene(index, scenes[-1].ends if scenes else 0.0))
+            found = _timed_forecast(mission, index) if index else first
+            scenes.append(self._scene(index, scenes[-1].ends if scenes else 0.0, *found))
         if self._goes_home:
             self._go_home(fan)
         if self._flies:
@@ -124,9 +128,8 @@ class _Planner:
         tracks, legs = Tracks.joined(self._parts), tuple(self._legs)
         return Show(mission, limits, tracks, tuple(scenes), legs, tuple(self._warnings))
 
-    def _scene(self, index: int, begins: float) -> Scene:
-        stages, found = self._scenario.stages, forecast(self._mission, index)
-        name = f"formation {index + 1}"
+    def _scene(self, index: int, begins: float, found: Forecast, solve_seconds: float) -> Scene:
+        stages, name = self._scenario.stages, f"formation {index + 1}"
         key = f"target[{index}]" if isinstance(self._scenario.target, list) else "target"
         self._warnings += [f"{key}: {warning}" for warning in found.warnings]
         places = self._spaced(found.formation.places, found.covering.placement)
@@ -140,7 +143,7 @@ class _Planner:
         arrives, hold, period = self._time, stages[index].hold, self._scenario.control.period
         steps = math.ceil((SETTLED_HOLD if hold == "settled" else hold) / period - 1e-9)
         self._add(still.lasting(max(steps, 1) * period), name)
-        return Scene(found, rows, places, begins, arrives, self._time)
+        return Scene(found, rows, places, begins, arrives, self._time, solve_seconds)
 
     def _spaced(self, places: Floats, placement: Placement) -> Floats:
         """(M, 3) places. A run's may fall short by a hundredth, which its filter makes up."""
@@ -259,6 +262,12 @@ class _Planner:
         else:
             self._fixed_left -= len(tracks.points)
         self._on_leg(self._time, name)
+
+
+def _timed_forecast(mission: Mission, stage: int) -> tuple[Forecast, float]:
+    began = perf_counter()
+    found = forecast(mission, stage)
+    return found, (perf_counter() - began) / found.formation.solves
 
 
 def _in_space(points: Floats) -> Floats:

@@ -76,6 +76,7 @@ def _cycles(show: Show) -> Iterator[Cycle]:
                 stage=epoch,
                 psi=covering.cost_at(coupled, by_row),
                 variance=coupled.variance,
+                solve_seconds=scene.solve_seconds,
                 planned=True,
                 replanned=time == times[0],
                 arrival=times[-1] - time,
