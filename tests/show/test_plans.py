@@ -15,10 +15,11 @@ PX4 = {"platform": "px4", "max_speed": 4}
 ZONE = [[8, -4], [12, -4], [12, 4], [8, 4]]
 SHOWS = {
     "tight words": {"target": [word("HI", 5), word("OK", 5)], "robots": PX4 | {"count": 30}},
-    "starts just the safe distance apart": {
-        "target": [word("A", 12), word("X", 12)],
+    "starts just the safe distance apart, in a corner": {
+        "target": [word("A", 12, origin=[2, 0]), word("X", 12, origin=[2, 0])],
         "robots": PX4 | {"start": grid(25, 3.0)},
         "safety": {"margin": 2.0},
+        "geofence": {"box": [[-1.7, -16.7], [16, 6]]},
         "flight": HOME,
     },
     "a small room": {

@@ -87,13 +87,19 @@ class Mover:
             untangling.guess(_guess(untangling, routes, attempt.swell))
             untangling.run(rounds, self._random)
             move = self._timed(pace, untangling.tracks(), self._speeds)
-            if move.breach is None and move.tracks.duration > _SLOW * pace.seconds:
-                untangling.hasten(pace.seconds, self._speeds, self._accelerations)
-                untangling.run(rounds, self._random)
-                quicker = self._timed(pace, untangling.tracks(), self._speeds)
-                if quicker.breach is None and quicker.tracks.duration < move.tracks.duration:
-                    move = quicker
-            yield move
+            yield move if move.breach else self._hastened(move, untangling, pace, rounds)
+
+    def _hastened(self, move: Move, untangled: Untangling, pace: Pace, rounds: int) -> Move:
+        """A safe move, bent again so that its swerves cost less time."""
+        for aim in (pace.seconds, math.sqrt(pace.seconds * move.tracks.duration)):
+            if move.tracks.duration <= _SLOW * aim:
+                break
+            untangling = untangled.hastened(aim, self._speeds, self._accelerations)
+            untangling.run(rounds, self._random)
+            quicker = self._timed(pace, untangling.tracks(), self._speeds)
+            if quicker.breach is None and quicker.tracks.duration < move.tracks.duration:
+                return quicker
+        return move
 
     def _routes(self, starts: Floats, goals: Floats) -> dict[int, Floats]:
         """(k, 3) corners for each robot that has a wall in its way."""

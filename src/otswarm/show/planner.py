@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from itertools import product
 from time import perf_counter
 from typing import NamedTuple
 
@@ -165,9 +166,13 @@ class _Planner:
         nearest, spacing = self._nearest(places), self._limits.spacing
         if not 0.99 * spacing <= nearest < _TIGHT * spacing:
             return None
-        outwards = (places - places.mean(axis=0)) * [1, 1, 0]
-        move = self._mover.straight(places, places + (_ROOMY * spacing / nearest - 1) * outwards, 1)
-        return None if move.breach else move.tracks
+        # From the middle, or else away from the side or the corner that stands at the fence.
+        for centre in product(*((own.mean(), own.min(), own.max()) for own in places.T[:2])):
+            outwards = _in_space((_ROOMY * spacing / nearest - 1) * (places[:, :2] - centre))
+            move = self._mover.straight(places, places + outwards, 1)
+            if move.breach is None:
+                return move.tracks
+        return None
 
     def _deal(self, places: Floats) -> Ints:
         placement, size = self._placement, self._mission.dimensions

@@ -24,7 +24,7 @@ def refusal(source: object, during: str, breach: Breach, limits: Limits) -> Unsa
     heights = ", with heights divided by safety.downwash" if limits.squash[2] < 1 else ""
     what, remedy = {
         "spacing": (
-            f"be {needed - by:.4g} m apart where {needed:.4g} m is needed{heights}",
+            f"be {needed - by:.5g} m apart where {needed:.5g} m is needed{heights}",
             crowded,
         ),
         "wall": (f"come {by:.3g} m too near a wall, the fence or an exclusion zone", _MORE_ROOM),

@@ -4,6 +4,7 @@ Each path gets an offset from the pace's shapes. Descent on the squared overlaps
 guess and ends as soon as they are gone, in coordinates that make a gentle offset the short way.
 """
 
+from copy import copy
 from functools import lru_cache
 
 import numpy as np
@@ -88,15 +89,17 @@ class Untangling:
         points = self._starts + pace.progress[:, :, None, None] * (self._goals - self._starts)
         return Tracks(pace.times, points + np.tensordot(pace.shapes @ self._whitening, offsets, 1))
 
-    def hasten(self, seconds: float, speeds: Floats, accelerations: Floats) -> None:
-        """Makes the next run seek paths that take this long within (M,) limits, where it can."""
-        pace, self._motions, self._haste = self._pace, [], 1.0
+    def hastened(self, seconds: float, speeds: Floats, accelerations: Floats) -> "Untangling":
+        """A copy that seeks paths that take this long within (M,) limits, where it can."""
+        pace, other = self._pace, copy(self)
+        other._motions, other._haste = [], 1.0
         for order, limits in ((1, speeds), (2, accelerations)):
             unit = (_HASTE_SECONDS / seconds) ** order
             lines = unit * pace.sample(pace.progress, self._times, order)[:, None, None]
             basis = unit * pace.sample(pace.shapes, self._times, order) @ self._whitening
             most = limits * _HASTE_SECONDS**order
-            self._motions.append((lines * (self._goals - self._starts), basis, most))
+            other._motions.append((lines * (self._goals - self._starts), basis, most))
+        return other
 
     def run(self, rounds: int, random: np.random.Generator) -> bool:
         """Whether the overlaps went within so many rounds."""
