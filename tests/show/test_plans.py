@@ -130,6 +130,10 @@ def test_ground_robots_file_through_a_door_and_back(tmp_path):
             r"At 0.00 s, at the start, robot_1 and robot_2 would be 1.05 m apart.*Start them 1.1 m",
         ),
         ({"battery": {"spares": 1}}, "battery.spares"),
+        (
+            {"target": blob(0, 0, 5) | {"hold": 1e6}, "control": {"rate": 100}},
+            "may last 333,333 s",
+        ),
     ],
 )
 def test_what_cannot_be_flown_is_refused(tmp_path, sections, message):

@@ -27,6 +27,8 @@ from otswarm.transport.matching import match
 SETTLED_HOLD = 5.0  # s for which a stage with `hold: settled` is shown
 _TIGHT, _ROOMY = 1.02, 1.05  # safe distances: too near to leave from, and what is made of that
 _UNLIMITED = 10**6  # pieces
+_MOST_ROWS = 10**8  # of trajectory.csv, about 4.5 GB
+_LONGEST_STEP = 0.1  # s; a slower control rate does not make the exports smaller
 
 
 class Scene(NamedTuple):
@@ -90,8 +92,7 @@ class _Planner:
         self._mover = Mover(mission, limits, self._placement.walking)
         airborne = limits.starts[:, 2] > AIRBORNE_ABOVE
         hover = limits.starts.copy()
-        lifted = np.where(airborne, hover[:, 2], -np.inf).clip(*limits.goal_heights)
-        lifted = np.where(airborne, lifted, limits.slow_below)
+        lifted = np.where(airborne, hover[:, 2].clip(*limits.goal_heights), limits.slow_below)
         hover[:, 2] = np.where(limits.flies, lifted, hover[:, 2])
         fan = self._fan(hover)
 
@@ -258,6 +259,13 @@ class _Planner:
         period = self._scenario.control.period
         steps = round((self._time + tracks.duration) / period)
         self._places, self._time = tracks.points[-1, -1], round(period * steps, 9)
+        longest = _MOST_ROWS / len(self._places) * min(period, _LONGEST_STEP)
+        if self._time > longest:
+            raise LimitError(
+                f"{self._mission.path}: {name} would end after {self._time:,.0f} s, and a plan for "
+                f"this fleet may last {longest:,.0f} s. Shorten the holds, bring the target "
+                "nearer, or raise robots.max_speed."
+            )
         self._legs.append((self._time, name))
         self._pieces_left -= len(tracks.points)
         if way:
