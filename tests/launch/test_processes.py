@@ -15,6 +15,7 @@ from otswarm.errors import InputError, MissingDependencyError
 from otswarm.platforms import known_platforms
 from otswarm.ros.packages import require_platform_package
 from otswarm.ros.processes.graph import onboard_process, onboard_processes, processes_for
+from otswarm.ros.processes.isolation import Middleware, unshared
 from otswarm.ros.processes.process import Referee, child_environment, confined
 from otswarm.scenario import Robot, load_mission
 from support.scenarios import REPOSITORY, blob, write_scenario
@@ -84,6 +85,18 @@ def test_real_robots_have_a_watchdog_wherever_their_controllers_run():
     assert (watchdog.role, watchdog.parameters["robots"]) == ("watchdog", "robot_3")
     referee = Referee([controller, watchdog])
     assert [referee.judge(each, 0).action for each in (watchdog, controller)] == ["restart", "end"]
+
+
+def test_shared_memory_is_dropped_only_where_the_user_has_not_chosen_the_transports():
+    assert unshared({"ROS_DISCOVERY_SERVER": "base"}) == {
+        "ROS_DISCOVERY_SERVER": "base",
+        "FASTDDS_BUILTIN_TRANSPORTS": "UDPv4",
+    }
+    for own in ({"FASTDDS_BUILTIN_TRANSPORTS": "SHM"}, {"FASTRTPS_DEFAULT_PROFILES_FILE": "a.xml"}):
+        assert unshared(own) == own
+    local = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}
+    assert unshared(local, lambda: Middleware("rmw_cyclonedds_cpp")).items() >= local.items()
+    assert unshared(local | {"ROS_STATIC_PEERS": "base"}).items() >= local.items()
 
 
 def test_only_the_bridge_is_kept_to_warnings(everything):

@@ -35,6 +35,10 @@ def test_a_hung_or_dead_controller_means_a_halt_within_half_a_second_and_a_resta
     graph.wait_for(lambda: wheels.speed > 0.1 and nav.goals and node_process(run, "watchdog"))
     graph.wait_for(lambda: graph.node.count_publishers("/tb/cmd_vel") == 2)
     assert "watchdog" not in graph.output(run)
+    # One that is suspended with a lock in DDS's shared memory would hold up the zero for seconds.
+    for name, shares in (("controllers_0", False), ("watchdog", False), ("assigner", True)):
+        mapped = [each.path for each in node_process(run, name).memory_maps()]
+        assert any(path.startswith("/dev/shm/fast") for path in mapped) == shares
     # A busy machine delays this test too, so it may try again. A short stall costs no restart.
     for _ in range(5):
         controller, seconds = halt_after(signal.SIGSTOP)

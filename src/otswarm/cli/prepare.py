@@ -81,7 +81,7 @@ def plan_swarm(
 
 def simulation_environment() -> dict[str, str]:
     used = middleware()
-    if not used.can_be_sealed:
+    if not used.is_fast_dds:
         warn(
             [
                 f"a simulation on {used.rmw} cannot be kept from other computers, and could drive "

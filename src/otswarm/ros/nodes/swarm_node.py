@@ -1,6 +1,7 @@
 """What every otswarm process has in common: its parameters, its clock, and how it ends."""
 
 import gc
+import inspect
 import math
 import os
 import signal
@@ -188,6 +189,8 @@ def run_node(build: Callable[[], SwarmNode]) -> None:
         executor.add_node(member)
     # A full collection of all that has been loaded would stall it for a control step or two.
     gc.freeze()
+    # So would rclpy's first log line, which has `inspect` index every module that is loaded.
+    inspect.stack()
     try:
         while not (node.done or node.refusal):
             # The events executor in the wheels never runs a timer if it is given no timeout.

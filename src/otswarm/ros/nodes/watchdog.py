@@ -17,7 +17,7 @@ from otswarm.ros.nodes.swarm_node import RobotNode, SwarmNode, run_node
 from otswarm.ros.processes.pulse import PULSES_VARIABLE, Patient, Ward, Will
 from otswarm.scenario import Robot
 
-_SILENCE = 0.35  # s of wall time; with two polls and the link's delay, under half a second
+_SILENCE = 0.3  # s of wall time; with two polls and the link's delay, under half a second
 _APPLY_EVERY = 0.1  # s
 _LONGEST_FAREWELL = 5.0  # s
 

@@ -1,4 +1,4 @@
-"""Keeps a simulated swarm from other computers, and lets commands on this one find it.
+"""The DDS settings that keep a simulation from other computers, and a hang from other processes.
 
 Only the standard library is used here, as in `process`.
 """
@@ -7,16 +7,17 @@ import hashlib
 import os
 import socket
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import NamedTuple
 
 from otswarm.errors import InputError
-from otswarm.ros.processes.process import absolute_namespace, confined
+from otswarm.ros.processes.process import DISCOVERY_VARIABLES, absolute_namespace, confined
 
 _PROFILE = Path(__file__).with_name("loopback.xml")
+_LOCALHOST_PROFILE = Path(__file__).with_name("localhost.xml")
 _FIRST_PORT, _PORTS_PER_DOMAIN = 7400, 250  # by the RTPS standard
 _KILTED_RCLPY = 9
 
@@ -26,7 +27,7 @@ class Middleware(NamedTuple):
     after_jazzy: bool = False  # only where that is certain
 
     @property
-    def can_be_sealed(self) -> bool:
+    def is_fast_dds(self) -> bool:
         return self.rmw.startswith("rmw_fastrtps")
 
 
@@ -46,16 +47,35 @@ def middleware() -> Middleware:
 def sealed(environment: Mapping[str, str], middleware: Middleware) -> dict[str, str]:
     """The environment of a simulation. LOCALHOST discovery alone still answers a computer that
     lists this one as a static peer."""
-    if not middleware.can_be_sealed:
+    if not middleware.is_fast_dds:
         return confined(environment)
+    return confined(environment) | _following(_PROFILE, middleware)
+
+
+def unshared(
+    environment: Mapping[str, str], find_middleware: Callable[[], Middleware] = middleware
+) -> dict[str, str]:
+    """The same discovery without Fast DDS's shared memory, unless the user chose the transports.
+
+    A process that is suspended while it writes there keeps a lock on its listener's port, and the
+    watchdog's zero would wait seconds for it.
+    """
+    given = {name for name, value in environment.items() if value}
+    if given & {"FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE"}:
+        return dict(environment)
+    local = environment.get("ROS_AUTOMATIC_DISCOVERY_RANGE") == "LOCALHOST"
+    if local and given.isdisjoint(DISCOVERY_VARIABLES) and (used := find_middleware()).is_fast_dds:
+        return {**environment, **_following(_LOCALHOST_PROFILE, used)}
+    return {"FASTDDS_BUILTIN_TRANSPORTS": "UDPv4", **environment}
+
+
+def _following(profile: Path, middleware: Middleware) -> dict[str, str]:
     # Jazzy reads only this name. Kilted warns of it.
-    older = {} if middleware.after_jazzy else {"FASTRTPS_DEFAULT_PROFILES_FILE": str(_PROFILE)}
-    return {
-        **confined(environment),
-        **older,
-        # LOCALHOST would add a transport of its own, on every interface.
+    older = {} if middleware.after_jazzy else {"FASTRTPS_DEFAULT_PROFILES_FILE": str(profile)}
+    return older | {
+        # LOCALHOST would add transports of its own: shared memory, and UDP on every interface.
         "ROS_AUTOMATIC_DISCOVERY_RANGE": "SYSTEM_DEFAULT",
-        "FASTDDS_DEFAULT_PROFILES_FILE": str(_PROFILE),
+        "FASTDDS_DEFAULT_PROFILES_FILE": str(profile),
         "SKIP_DEFAULT_XML_FILE": "1",  # one that lies in the working directory
     }
 

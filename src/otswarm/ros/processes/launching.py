@@ -28,7 +28,7 @@ from launch_ros.actions import Node
 from launch_ros.substitutions import ExecutableInPackage
 
 from otswarm.errors import InputError, OtswarmError
-from otswarm.ros.processes.isolation import Middleware, claim, sealed
+from otswarm.ros.processes.isolation import Middleware, claim, sealed, unshared
 from otswarm.ros.processes.process import (
     Process,
     Referee,
@@ -94,6 +94,7 @@ class _Launcher:
         environment = sealed(os.environ, middleware) if simulated else os.environ
         self._environment = child_environment(environment, self._namespace)
         self._environment |= held.enter_context(hunting_hangs())
+        self._unshared = unshared(self._environment, lambda: middleware)
         self._scope = dict(context.launch_configurations)
 
     def start(self) -> list[Action]:
@@ -101,7 +102,7 @@ class _Launcher:
 
     def _action(self, process: Process) -> Action:
         options = {
-            "env": self._environment,
+            "env": self._unshared if process.drives_hardware else self._environment,
             "output": "screen",
             "prefix": shlex.join(process.prefix) or None,
             "sigterm_timeout": str(process.grace),

@@ -22,7 +22,7 @@ _MOST_RESTARTS = 5
 _RESTARTED_ROLES = ("assigner", "controller", "watchdog")
 _VIEWERS = ("gazebo_gui", "rviz")
 # Each of these can make a participant reach out to other machines.
-_DISCOVERY_VARIABLES = (
+DISCOVERY_VARIABLES = (
     "ROS_STATIC_PEERS",
     "ROS_DISCOVERY_SERVER",
     "FASTRTPS_DEFAULT_PROFILES_FILE",
@@ -64,6 +64,11 @@ class Process:
     def ros_arguments(self) -> list[str]:
         """The bridge would otherwise announce each of its topics, two for every robot."""
         return ["--log-level", "warn"] if self.role == "bridge" else []
+
+    @property
+    def drives_hardware(self) -> bool:
+        simulated = (self.parameters or {}).get("simulated")
+        return self.role in ("controller", "watchdog") and not simulated
 
     def parameter_file(self, folder: Path) -> Path:
         return folder / f"{self.name}.params"
@@ -109,7 +114,7 @@ def absolute_namespace(namespace: str) -> str:
 def confined(environment: Mapping[str, str]) -> dict[str, str]:
     """The environment with discovery that seeks no other machine. One may still seek this
     machine: a simulation needs `isolation.sealed`."""
-    kept = {key: value for key, value in environment.items() if key not in _DISCOVERY_VARIABLES}
+    kept = {key: value for key, value in environment.items() if key not in DISCOVERY_VARIABLES}
     return kept | {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "GZ_IP": "127.0.0.1"}
 
 

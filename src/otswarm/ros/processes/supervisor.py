@@ -11,6 +11,7 @@ from pathlib import Path
 
 from otswarm.errors import MissingDependencyError
 from otswarm.ros.processes.graph import write_parameters
+from otswarm.ros.processes.isolation import unshared
 from otswarm.ros.processes.process import Process, Referee, absolute_namespace, child_environment
 from otswarm.ros.processes.pulse import hunting_hangs
 
@@ -68,9 +69,10 @@ class Supervisor:
                 command += ["-r", f"{name}:={replacement}"]
         if process.parameters:
             command += ["--params-file", str(process.parameter_file(self._folder))]
+        environment = unshared(self._environment) if process.drives_hardware else self._environment
         # In their own sessions they miss the terminal's Ctrl-C, and can be ended in order.
         self._children[process.name] = subprocess.Popen(
-            command, env=self._environment, stdin=subprocess.DEVNULL, start_new_session=True
+            command, env=environment, stdin=subprocess.DEVNULL, start_new_session=True
         )
 
     def _check(self) -> int | None:
