@@ -9,6 +9,7 @@ from otswarm.files.occupancy import OCCUPIED, OccupancyMap
 
 _ALL_PAIRS_UP_TO = 24  # robots
 _MOST_PAIRS_PER_ROBOT = 8
+_PROBES = 200  # robots whose neighbours are counted
 
 
 def least_gaps(steps: Floats, radii: Floats) -> tuple[Floats, Ints]:
@@ -27,12 +28,13 @@ def least_gaps(steps: Floats, radii: Floats) -> tuple[Floats, Ints]:
         moves = steps - middle
         moved = np.linalg.norm(moves - moves.mean(axis=1, keepdims=True), axis=2).max()
         reach = enough + 2 * (moved + np.ptp(radii)) + 1e-6
-        tree = KDTree(middle)
-        if tree.count_neighbors(tree, reach) > (2 * _MOST_PAIRS_PER_ROBOT + 1) * count:
+        tree = KDTree(middle, balanced_tree=False)
+        crowds = tree.query_ball_point(middle[:: count // _PROBES + 1], reach, return_length=True)
+        if crowds.mean() > 2 * _MOST_PAIRS_PER_ROBOT + 1:
             gaps, rows = zip(*(least_gaps(s, radii) for s in np.array_split(steps, 2)), strict=True)
             return np.concatenate(gaps), np.concatenate(rows)
         pairs = tree.query_pairs(reach, output_type="ndarray")
-    offsets = steps[:, pairs[:, 0]] - steps[:, pairs[:, 1]]
+    offsets = steps.take(pairs[:, 0], axis=1) - steps.take(pairs[:, 1], axis=1)
     between = np.sqrt(np.einsum("spd,spd->sp", offsets, offsets)) - radii[pairs].sum(axis=1)
     return between.min(axis=1), pairs[between.argmin(axis=1)]
 
@@ -42,7 +44,7 @@ def least_gap(positions: Floats, radii: Floats) -> tuple[float, int, int]:
 
     `positions` is (M, d) with M ≥ 2, and `radii` is (M,).
     """
-    tree = KDTree(positions)
+    tree = KDTree(positions, balanced_tree=False)
     rows = np.arange(len(positions))
     nearest = tree.query(positions, k=2)[1]
     # Where robots coincide, a robot need not be listed as its own nearest.

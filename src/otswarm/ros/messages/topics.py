@@ -14,6 +14,7 @@ PATHS = "timed_paths"
 
 PSI = "swarm/psi"
 W2 = "swarm/w2"
+WALKING_W2 = "swarm/walking_w2"
 W2_BOUNDS = "swarm/w2_bounds"
 RHO = "swarm/rho"
 MARKERS = "swarm/markers"

@@ -26,8 +26,6 @@ from otswarm.swarm.orders import ERROR, OK, WARN, Orders
 from otswarm.swarm.records import EXEMPTIONS, CycleRecord, Event, progress_line
 from otswarm.transport import warm_up
 
-WALKING_W2 = "swarm/walking_w2"
-
 _MEASURE_SHARE = 0.5  # of a cycle
 _LINGER = 0.5  # s of wall time after the last cycle, for rows that are still on their way
 _SILENCE = 3.0  # s of wall time without positions that end the flight home
@@ -59,7 +57,7 @@ class MonitorNode(SwarmNode):
 
         self._psi, self._w2, self._rho, self._walking = (
             self.create_publisher(Float64, topic, topics.latched())
-            for topic in (topics.PSI, topics.W2, topics.RHO, WALKING_W2)
+            for topic in (topics.PSI, topics.W2, topics.RHO, topics.WALKING_W2)
         )
         self._bounds = self.create_publisher(Float64MultiArray, topics.W2_BOUNDS, topics.latched())
         self._copy = self.create_publisher(PointCloud2, topics.TARGET_COPY, topics.latched())

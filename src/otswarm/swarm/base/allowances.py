@@ -48,7 +48,7 @@ class Allowances:
         traffic = self._traffic(snapshot)
         # Robots that press together would creep closer with every lucky reading.
         radii = traffic.radii.copy()
-        radii[:count] += _NOISE_ROOM * noise
+        radii[:count] += np.minimum(_NOISE_ROOM * noise, self._margin / 2)
         traffic = traffic._replace(radii=radii)
         rows, offsets, slack = divide(traffic, self._margin, self.downwash)
         columns = (

@@ -106,7 +106,7 @@ class Choreographer:
     ) -> Paths:
         """Each robot waits its turn, and then finds its own way at full speed."""
         speeds, accelerations = self._speeds[fleet.members], self._accelerations[fleet.members]
-        waits = np.zeros(len(goals))
+        waits: Floats = np.zeros(len(goals))
         # Drones can pass above each other.
         if placement.radius and len(goals) <= MOST_TO_DEAL and not fleet.positions[:, 2].any():
             headways = _HEADWAYS * (

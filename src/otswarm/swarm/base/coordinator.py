@@ -2,31 +2,25 @@
 
 import math
 import re
-from dataclasses import replace
-from typing import Any, Literal
 
 import numpy as np
 
 from otswarm.arrays import Bools, Floats, Vector
-from otswarm.errors import InputError
 from otswarm.safety.view import Points
 from otswarm.scenario import Mission
+from otswarm.swarm.base.commands import Commands
 from otswarm.swarm.base.demand import with_demand_at
 from otswarm.swarm.base.drift import LONGEST_INTERVAL
 from otswarm.swarm.base.homing import Leg
 from otswarm.swarm.base.planner import Move, Planner, Request
-from otswarm.swarm.base.roster import Roster
 from otswarm.swarm.base.settling import Settling
-from otswarm.swarm.base.sortie import Sortie
 from otswarm.swarm.cycle import Cycle, Snapshot
 from otswarm.swarm.orders import ERROR, Orders, Status
 from otswarm.swarm.records import Event
 from otswarm.targets import Target
 
-_TAKEOFF_STANDS_FOR = 2.0  # s; a drone that hears of the call later must not act on it
 
-
-class Coordinator:
+class Coordinator(Commands):
     """Each control step, pass `roster.snapshot` to `due`. Give a request to `planner.plan`, on
     any thread, and the result to `accept`. Times are seconds on a clock that never runs back.
 
@@ -41,30 +35,21 @@ class Coordinator:
         until_settled: bool = False,
         time_budget: float | None = None,
     ) -> None:
-        self.mission = mission
-        simulated = mission.agree_on(simulated)
-        self.roster = Roster(mission)
+        super().__init__(mission, mission.agree_on(simulated))
         self.planner = Planner(mission, self.roster.finder.downwash, time_budget)
-        self.events: list[Event] = []  # the caller takes them away
-        self.sortie = Sortie(mission, self.roster, self.tell)
-        self.orders = Orders(takeoff=int(simulated), **self.sortie.orders)
         self.target = mission.targets[0]
         self.settling = Settling(mission.scenario.control.tolerance)
         self.cycle: Cycle | None = None  # the last that was accepted
         self.goals: dict[int, Vector] = {}  # each robot's last; replaced, and never changed
         self.obstacles: Points | None = None  # what the next epoch is planned round
-        self._simulated = simulated
         self._until_settled = until_settled and mission.scenario.cycles is None
-        self._now = 0.0
         self._members: Bools | None = None  # of the current epoch
         self._new_target = True
-        self._planning = self._interrupted = self._outdated = False
+        self._planning = self._outdated = False
         self._open = False  # a cycle has begun, and has not been closed
-        self._ending = False  # the run is over once the fleet is home
-        self._clears = simulated  # the spares are still to be cleared for take-off
-        self._retargeted_at = self._called_at = -math.inf
+        self._retargeted_at = -math.inf
         self._noted: tuple[str, ...] = ()
-        self._cycle_ends = self._takeoff_ends = self._stage_ends = math.inf
+        self._cycle_ends = self._stage_ends = math.inf
         # While the fleet gathers: the most robots present so far, and since when.
         self._gathered: tuple[int, float] | None = (0, 0.0)
         self._warned_crowded = False
@@ -78,13 +63,9 @@ class Coordinator:
         """The next cycle, if it is time. At the end `orders.finished` is set, and the request
         is for `planner.closing`, like any that `closes`. One with a `leg` is for `planner.move`.
         """
-        self._now, scenario = now, self.mission.scenario
-        if now >= self._takeoff_ends:
-            self._takeoff_ends = math.inf
-            self._change(takeoff=0, called=())
+        self._advance(now)
+        scenario = self.mission.scenario
         orders, soon = self.orders, now + scenario.control.period / 2
-        if self._ending and orders.land and not self.roster.anyone_airborne(now):
-            self.finish()
         idle = self._planning or orders.finished or orders.stopped or orders.land
         if self._open and not self._planning and (orders.homing or not self.roster.on_duty.any()):
             return self._request(snapshot, closes=True)
@@ -167,61 +148,6 @@ class Coordinator:
                 self.events.append(Event(now, "error", name, status.message))
         self.roster.report(index, status, now)
 
-    def stop(self) -> None:
-        self._change(hold=self.orders.hold | 1, takeoff=0)
-        self._hold_up()
-        self.tell("warning", "stopped by swarm/stop")
-
-    def resume(self) -> None:
-        """After a stop the fleet goes on with what it was doing. From home it sets out again."""
-        orders = self.orders
-        self._change(hold=orders.hold + orders.stopped, relocations=orders.relocations + 1)
-        for tracker in self.roster.trackers:
-            tracker.forgive()
-        if not orders.stopped:
-            self._end_recall()
-        if self._simulated and not orders.land:
-            self._order_takeoff()
-            self.sortie.rota.clear_for_takeoff(self._now)
-        self.tell("info", "resumed")
-
-    def take_off(self) -> None:
-        if not any(robot.flies for robot in self.mission.robots):
-            raise InputError("this fleet has no drones")
-        if self.orders.stopped or self.orders.finished:
-            raise InputError("the swarm is stopped or has finished. Call swarm/resume first.")
-        # A call that waited for the drones would launch them when nobody expects it.
-        faults = {} if self._simulated else self._grounded_by()
-        robots, reasons = self.mission.robots, list(faults.values())
-        if len(faults) == len(robots):
-            raise InputError(f"no drone is ready ({reasons[0]}). Mend that, and call again.")
-        self._end_recall()
-        ready = tuple(robot.name for robot in robots if robot.name not in faults)
-        self._order_takeoff(ready if faults and self.sortie.rota.gauges else ())
-        self.sortie.rota.clear_for_takeoff(self._now)
-        self.tell("info", "; ".join(["taking off", *(f"but not {why}" for why in reasons[:10])]))
-
-    def go_home(self) -> None:
-        """Sends every robot to its own start. Drones land there, and stay down."""
-        orders = self.orders
-        if orders.stopped or orders.finished:
-            raise InputError("the swarm is stopped or has finished. Call swarm/resume first.")
-        if orders.land:
-            raise InputError("the drones were told to land. Call swarm/takeoff first.")
-        self.sortie.recall()
-        self._change(**self.sortie.orders, takeoff=0, called=())
-        self.tell("info", "going home")
-
-    def land(self) -> None:
-        if not any(robot.flies for robot in self.mission.robots):
-            raise InputError("this fleet has no drones. Call swarm/stop to halt it.")
-        self._change(land=True, takeoff=0)
-        self._hold_up()
-        self.tell("info", "landing")
-
-    def finish(self) -> None:
-        self._change(finished=True)
-
     def retarget(self, target: Target, source: str) -> None:
         """Replaces the target, and the rest of any sequence. Raises InputError and keeps the
         old one if the fleet cannot match the new."""
@@ -253,17 +179,10 @@ class Coordinator:
         stage = min(heard.stage, len(self.mission.targets) - 1)
         self._change(cycle=heard.cycle, epoch=heard.epoch, stage=stage, land=heard.land)
         self.sortie.adopt(heard)
+        self._ending = heard.homing and heard.cycle >= (self.mission.scenario.cycles or math.inf)
         self._change(**self.sortie.orders)
         if not own.retargeted:
             self.target, self.lost_target = self.mission.targets[stage], heard.retargeted
-
-    def tell(
-        self, level: Literal["info", "warning", "error"], message: str, subject: str = "swarm"
-    ) -> None:
-        self.events.append(Event(self._now, level, subject, message))
-
-    def _change(self, **changes: Any) -> None:
-        self.orders = replace(self.orders, **changes)
 
     def _request(self, snapshot: Snapshot, closes: bool = False, leg: Leg | None = None) -> Request:
         orders, charges = self.orders, self.sortie.rota.charges(self._now)
@@ -273,60 +192,9 @@ class Coordinator:
         cycle = (orders.cycle - 1, orders.epoch, self._now, snapshot, self.target, stage)
         return Request(*cycle, interrupted, closes, leg, charges, self.obstacles)
 
-    def _review(self, snapshot: Snapshot, turning: bool) -> Leg | None:
-        sortie, rota = self.sortie, self.sortie.rota
-        if self._clears and not rota.unread(self._now):
-            self._clears = False
-            rota.clear_for_takeoff(self._now)
-        leg = sortie.review(self._now, snapshot, turning)
-        self._change(**sortie.orders)
-        if rota.launches:
-            names, rota.launches = (self.mission.robots[index].name for index in rota.launches), []
-            for_all = self.orders.takeoff > 1 and not self.orders.called
-            stands = for_all and self._now - self._called_at < _TAKEOFF_STANDS_FOR
-            self._order_takeoff(() if stands else (*self.orders.called, *names))
-        if self._ending and sortie.is_home:
-            self.finish()
-        return leg
-
     def _start_plan(self) -> None:
         # The time names the plan, so that a restarted assigner does not repeat an old name.
         self.roster.plan = (max(int(1000 * self._now), self.roster.plan[0] + 1), self._now)
-
-    def _hold_up(self) -> None:
-        """A planned fleet gets new paths as soon as it may move again."""
-        self._interrupted = self.started and self.mission.scenario.assignment.looks_ahead
-        self._clears = False
-        self.sortie.rota.ground()
-        self.sortie.plan_again()
-
-    def _end_recall(self) -> None:
-        if self.orders.homing and not self._ending:
-            self.sortie.rota.send_out(self._now)
-            self.sortie.plan_again()
-            self._change(homing=False)
-
-    def _grounded_by(self) -> dict[str, str]:
-        """Each drone that would not take off now, with the reason."""
-        reasons = {}
-        for index, robot in enumerate(self.mission.robots):
-            status = self.roster.status(index, self._now) if self._now else None
-            if status is None or not status.launchable:
-                reasons[robot.name] = (
-                    f"{robot.name}: {status.message if status else 'not heard yet'}"
-                )
-            elif not status.airborne and (flat := self.sortie.rota.hindrance(index, self._now)):
-                reasons[robot.name] = f"{robot.name}: {flat}"
-        return reasons
-
-    def _order_takeoff(self, called: tuple[str, ...] = ()) -> None:
-        """For the drones that are `called`, or for all."""
-        # The time names the call, so that a restarted assigner does not repeat an old name.
-        name = max(int(1000 * self._now), self.orders.takeoff + 1, 2)
-        self._change(land=False, takeoff=name, called=called)
-        self._called_at = self._now
-        stands = self._simulated and not called
-        self._takeoff_ends = math.inf if stands else self._now + _TAKEOFF_STANDS_FOR
 
     def _has_gathered(self, snapshot: Snapshot) -> bool:
         """Whether everyone is here, or nobody new has come for `start_wait` seconds."""

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from otswarm.arrays import Floats
 from otswarm.safety.spacing import spread_apart
@@ -16,6 +17,7 @@ _NEGLIGIBLE = 0.1  # of the spacing, as the root mean square of what robots must
 _GROWTH = 1.15
 _MOST_GROWTH = 1000.0
 _TRIAL_SOLVES = 8
+_MANY = 500  # robots; trials with more are dear, so they begin nearer to the answer
 
 
 def misfit(formation: Formation, target: Target, placement: Placement) -> str | None:
@@ -28,7 +30,7 @@ def misfit(formation: Formation, target: Target, placement: Placement) -> str | 
     scale = _least_scale(formation, placement)
     if scale and side:
         remedies.append(f"a size of {_rounded_up(scale * side):g} m (it is {side:.3g} m)")
-    fewer = _most_robots(target, count, placement, scale or count)
+    fewer = _most_robots(target, count, placement, (scale or count) ** _dimension(formation))
     remedies.append(f"a count of {fewer}")
     return (
         f"the target is too tight for {count} robots that keep {placement.spacing:.2f} m apart, so "
@@ -66,10 +68,18 @@ def _least_scale(formation: Formation, placement: Placement) -> float | None:
     return high
 
 
-def _most_robots(target: Target, count: int, placement: Placement, scale: float) -> int:
-    """From as many as a line would hold at that scale, down until they fit."""
+def _dimension(formation: Formation) -> float:
+    """About 1 for robots along lines, and 2 on a surface or in a volume; 1 for a small fleet."""
+    if len(formation.unspaced) <= _MANY:
+        return 1.0
+    near, far = cKDTree(formation.unspaced).query(formation.unspaced, [9, 33])[0].mean(axis=0)
+    return float(np.clip(math.log(4) / math.log(far / near), 1, 2)) if far > near > 0 else 1.0
+
+
+def _most_robots(target: Target, count: int, placement: Placement, excess: float) -> int:
+    """From the count divided by `excess`, down until they fit."""
     random = np.random.default_rng(0)
-    count = min(int(count / scale), count - 1)
+    count = min(int(count / excess), count - 1)
     while count > 1:
         assigner = Assigner(target.points, target.weights)
         places = target.points[random.choice(len(target.points), count, p=target.weights)]

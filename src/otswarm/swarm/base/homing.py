@@ -16,7 +16,8 @@ from otswarm.scenario import Mission
 from otswarm.swarm.base.homes import Homes
 
 _LANES = 2.4  # safe distances between two robots, for a third to pass
-_PATIENCE = 8.0  # s without progress, once the paths have ended
+_WIDER = 0.6  # more at each try
+_PATIENCE = 5.0  # s without progress, once the paths have ended
 _PROGRESS = 0.3  # safe distances, for the fleet as a whole
 _MOST_OPENINGS = 4
 
@@ -74,7 +75,7 @@ class Homing:
 
     def _with_lanes(self, positions: Floats, movable: Bools) -> Floats:
         homes, roadmap = self._homes, self._roadmap
-        places, lane = homes.places[movable, :2], _LANES * homes.spacing
+        places, lane = homes.places[movable, :2], (_LANES + _WIDER * self._openings) * homes.spacing
         rooms = roadmap.rooms_of(places) if roadmap else np.zeros(0, int)
 
         def confine(points: Floats) -> Floats:

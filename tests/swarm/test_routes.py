@@ -1,0 +1,104 @@
+"""Covering by walking distance."""
+
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.spatial.distance import cdist
+
+from buildings import building
+from indoors import Case, judge, mission_for
+from otswarm.cli.describe import outlook
+from otswarm.files.occupancy import OccupancyMap, write_map
+from otswarm.safety.roadmap import Roadmap
+from otswarm.safety.walking import NO_ROUTE, walking_on
+from otswarm.safety.workspace import Workspace
+from otswarm.swarm.base import routed
+from otswarm.swarm.base.queueing import departures
+from support.scenarios import blob, mission_of, simulate
+from walking_oracle import WalkingGrid
+
+MAZE = building("maze", 1)
+WALKING = walking_on(Roadmap(Workspace(MAZE), 0.15), 10)
+GRID = WalkingGrid(MAZE, 0.15, np.array([0.9, 0.9]), 0.1)
+CORNER = [[0, 0], [6, 0], [6, 6], [4, 6], [4, 2], [0, 2]]
+
+
+@given(st.integers(0, 10**6))
+def test_routes_are_as_long_as_on_a_fine_grid_and_never_shorter_than_lines(seed):
+    places = np.random.default_rng(seed).choice(WALKING.roadmap.standing_places(0), 12)
+    lengths = WALKING.lengths(places[:2], places)
+    assert (lengths >= cdist(places[:2], places)).all()
+    expected = GRID.lengths_from(places[:2])[:, GRID.cells_of(places)]
+    np.testing.assert_allclose(lengths, expected, rtol=0.09, atol=0.4)
+
+
+def test_open_floor_adds_nothing_and_a_shut_room_has_no_route():
+    cells = np.zeros((200, 200), np.int8)
+    cells[:, 150:154] = 100
+    walking = walking_on(Roadmap(Workspace(OccupancyMap(cells, 0.05, (1.0, 2.0, 0.4))), 0.15), 5)
+    grid = walking.roadmap.workspace.obstacles
+    places = grid.to_world(np.random.default_rng(0).uniform(15, 135, (30, 2)))
+    np.testing.assert_allclose(walking.lengths(places, places), cdist(places, places))
+    assert walking.lengths(places, grid.to_world(np.array([[180.0, 50.0]]))).min() >= NO_ROUTE
+
+
+@pytest.mark.parametrize("name", ["aisles", "offices", "dead ends"])
+def test_a_building_is_covered_soon_and_as_well_as_by_independent_descents(tmp_path, name):
+    mission = mission_for(Case(name, 8, (1.2, 1.2), 3), tmp_path, tmp_path)
+    assert judge(mission, restarts=1).misses == []
+
+
+def test_a_goal_is_the_place_from_which_its_share_is_nearest_on_foot(tmp_path):
+    cells = np.zeros((80, 200), np.int8)
+    cells[38:42, :160] = 100  # a wall along y = 2, open beyond x = 8
+    write_map(OccupancyMap(cells, 0.05, (0.0, 0.0, 0.0)), tmp_path / "u.yaml")
+    robots = {"count": 1, "near": {"x": 5, "y": 1}}
+    memory = simulate(
+        mission_of(tmp_path, map="u.yaml", target={"points": [[1, 1], [1, 3]]}, robots=robots)
+    )
+    last = memory.cycles[-1]
+    np.testing.assert_allclose(memory.frames[-1][0], [8.2, 2.0], atol=0.3)
+    assert last.walking_w2 == pytest.approx(math.hypot(7, 0.75) + 0.35, abs=0.3)
+    assert last.w2 == pytest.approx(
+        np.sqrt(np.square(memory.frames[-1][0] - [[1, 1], [1, 3]]).sum() / 2)
+    )
+    assert last.w2**2 <= last.psi
+
+
+@pytest.mark.parametrize(
+    ("fence", "cost", "by_routes"),
+    [
+        ({"polygon": CORNER}, None, True),
+        ({"polygon": CORNER}, "straight", False),
+        ({"box": [[0, 0], [6, 6]]}, None, False),
+        ({"box": [[0, 0], [6, 6]]}, "route", True),
+    ],
+)
+def test_routes_are_the_default_only_where_something_is_in_the_way(
+    tmp_path, fence, cost, by_routes
+):
+    robots, assignment = {"count": 3, "near": {"x": 1, "y": 1}}, {"cost": cost} if cost else {}
+    mission = mission_of(
+        tmp_path, geofence=fence, target=blob(5, 4), robots=robots, assignment=assignment
+    )
+    assert bool(routed.walking_for(mission, mission.targets[0])[0]) == by_routes
+
+
+def test_past_the_limit_it_covers_by_lines_and_says_so(tmp_path, monkeypatch):
+    monkeypatch.setattr(routed, "MOST_ROUTED_PAIRS", 90)
+    robots = {"count": 3, "near": {"x": 1, "y": 1}}
+    mission = mission_of(tmp_path, geofence={"polygon": CORNER}, target=blob(5, 4), robots=robots)
+    assert "at most 30 samples for 3 robots" in outlook(mission)[-1]
+    memory = simulate(mission)
+    assert len(memory.said("covering by straight lines")) == 1
+    assert math.isnan(memory.cycles[-1].walking_w2)
+
+
+def test_robots_that_share_a_door_pass_it_a_headway_apart_and_others_do_not_wait():
+    routes = [np.array([[0, y], [4, 0], [8, 0.0]]) for y in (3.0, -3.0)]
+    routes.append(np.array([[0, 9.0], [8, 9.0]]))
+    waits = departures(routes, np.full(3, 0.5), 0.4, np.full(3, 1.0), np.arange(3))
+    np.testing.assert_allclose(waits, [0, 1.0 + 0.4 / 0.5, 0], atol=0.45)
