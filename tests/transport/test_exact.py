@@ -5,12 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linear_sum_assignment
-from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from otswarm import Assigner, wasserstein
-from otswarm.transport.native import NativeSolver
-from otswarm.transport.plan import Cloud
 from support.transport import (
     SHAPES,
     WEIGHTS,
@@ -21,11 +18,6 @@ from support.transport import (
     problems,
     rounding,
 )
-
-
-def standardised(points):
-    centred = points - points.mean(axis=0)
-    return centred / np.sqrt(np.square(centred).sum(axis=1).mean())
 
 
 def assert_optimal(result, positions, targets, weights=None):
@@ -126,24 +118,6 @@ def test_a_cluster_fills_a_slanted_line_in_order_at_a_size_past_the_oracle():
     goals = Assigner(np.outer(along, direction)).assign(positions).goals
     expected = np.outer(np.sort(along).reshape(-1, 10).mean(axis=1), direction)
     np.testing.assert_allclose(goals[np.argsort(positions @ direction)], expected, atol=1e-12)
-
-
-def test_scipy_confirms_the_certificate_at_a_size_past_the_oracle():
-    positions, targets, _ = make_problem(10, 5000, 50_000, 3)
-    solver = NativeSolver(Cloud.whole(targets, np.ones(50_000, dtype=np.int64)))
-    for _ in range(2):
-        plan = solver.solve(Cloud.whole(positions, np.full(5000, 10)), np.inf).plan
-        assert set(np.bincount(plan.rows, plan.amounts)) == {10}
-        assert set(np.bincount(plan.columns, plan.amounts)) == {1}
-        # Optimal if each sample's robot is its nearest in the power diagram of some prices.
-        sites, points = standardised(positions), standardised(targets)
-        lifts = 2 * solver._memory.rows[:, 3] - np.square(sites).sum(axis=1)
-        lifted = np.column_stack([sites, np.sqrt(lifts - lifts.min())])
-        queries = np.column_stack([points, np.zeros(50_000)])
-        nearest = KDTree(lifted).query(queries)[0]
-        own = np.linalg.norm(lifted[plan.rows] - queries[plan.columns], axis=1)
-        assert (own**2 - nearest[plan.columns] ** 2).max() < 1e-11
-        positions = np.stack([np.bincount(plan.rows, y) for y in targets[plan.columns].T], 1) / 10
 
 
 @pytest.mark.parametrize("solver", ["native", "pot"])

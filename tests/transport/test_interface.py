@@ -11,6 +11,7 @@ import pytest
 
 from otswarm import Assigner, InputError, LimitError, wasserstein
 from otswarm.transport import WassersteinMeter, check_size, limits, warm_up
+from otswarm.transport.kernels import blur, elimination, groups, neighbours
 from otswarm.transport.kernels.moments import row_moments
 from otswarm.transport.kernels.solve import solve_blocks
 from otswarm.transport.kernels.tree import tree_order
@@ -73,6 +74,11 @@ def test_a_result_can_be_pickled():
 
 def test_warm_up_leaves_nothing_to_compile():
     warm_up()
+    compiled = [solve_blocks, tree_order, row_moments, blur.share_out, blur.leads, blur.crowding]
+    compiled += [groups.survey, groups.split_groups, groups.child_lifts, elimination.stars]
+    compiled += [elimination.factorise, elimination.conjugate_gradients]
+    compiled += [neighbours.cut_tree, neighbours.near_edges]
+    assert all(kernel.signatures for kernel in compiled)
     for dimension, dtype, order in [(2, np.float32, "F"), (3, np.int32, "C")]:
         arrays = make_problem(3, 90, 60, dimension, "ties", "uniform", "whole")
         positions, targets, weights = (np.array(array, dtype, order=order) for array in arrays)
@@ -80,7 +86,11 @@ def test_warm_up_leaves_nothing_to_compile():
         for options in ({}, {"time_budget": 0}, {"partition": "kmeans"}, {"solver": "pot"}):
             for refine in (False, True):
                 Assigner(targets, weights, refine=refine, **options).assign(positions[::-1])
-    assert [len(kernel.signatures) for kernel in (solve_blocks, tree_order, row_moments)] == [1] * 3
+    positions, targets, weights = make_problem(3, 1500, 3000, shape="islands", kind="skewed")
+    assigner = Assigner(targets, weights)
+    for _ in range(4):
+        positions = assigner.assign(positions).goals
+    assert [len(kernel.signatures) for kernel in compiled] == [1] * len(compiled)
 
 
 def test_a_second_process_loads_kernels_from_the_cache_and_no_heavy_package():

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from otswarm.arrays import Floats
 from otswarm.errors import InputError
 from otswarm.transport.assignment import Assignment, Coupling
+from otswarm.transport.cooling.schedule import cool
 from otswarm.transport.fleet import Fleet, Solve
 from otswarm.transport.inputs import (
     Target,
@@ -19,9 +20,10 @@ from otswarm.transport.inputs import (
     in_space,
 )
 from otswarm.transport.limits import check_options, check_size, default_blocks
+from otswarm.transport.methods import standardised
 from otswarm.transport.native import Memory
 from otswarm.transport.partition import PARTITIONS
-from otswarm.transport.plan import Solution
+from otswarm.transport.plan import Cloud, Solution
 
 # The most that reading `lower_bound` spends on a global solve that `assign` did not make.
 LOWER_BOUND_SECONDS = 10.0
@@ -124,7 +126,7 @@ class Assigner:
                 return Coupling(solution.plan, target, fleet.size).psi(points)
             return solution.lower_bound
 
-        return Assignment(best, psi, optimal, lower_bound, fleet.labels)
+        return Assignment(best, psi, optimal, lower_bound, fleet.labels, solutions[-1].prices)
 
     def _admit(self, positions: ArrayLike) -> tuple[Fleet, Floats]:
         rows = self._target.rows_of(positions)
@@ -167,3 +169,5 @@ class Assigner:
 def warm_up() -> None:
     """Compile every kernel, or load it from the cache. 2-D and 3-D share the same kernels."""
     Assigner([[0.0, 0.0], [1.0, 0.0], [0.0, 1.0]]).assign([[0.0, 0.0], [1.0, 1.0]])
+    cloud = Cloud.whole(np.random.default_rng(0).random((100, 3)), np.ones(100, np.int64))
+    cool(standardised(cloud), standardised(cloud), math.inf)

@@ -57,6 +57,7 @@ class Assignment:
         optimal: bool,
         lower_bound: Callable[[], float],
         blocks: Callable[[], Ints],
+        prices: Callable[[], Floats] | None = None,
     ) -> None:
         self.goals = coupling.goals()
         self.psi = psi
@@ -65,6 +66,7 @@ class Assignment:
         self._matrix = coupling.matrix
         self._lower_bound = lower_bound
         self._blocks = blocks
+        self._prices = prices
 
     @cached_property
     def coupling(self) -> csr_array:
@@ -81,9 +83,17 @@ class Assignment:
         """(M,) the block of each robot, as partitioned at the first call for this target."""
         return self._blocks()
 
+    @cached_property
+    def prices(self) -> Floats | None:
+        """(M,) the certificate: each sample is at robots of least squared distance plus price.
+
+        None unless the native solver found the global optimum.
+        """
+        return None if self._prices is None else self._prices()
+
     def __getstate__(self) -> dict[str, Any]:
         names = ("goals", "psi", "variance", "optimal", "coupling", "lower_bound", "blocks")
-        return {name: getattr(self, name) for name in names}
+        return {name: getattr(self, name) for name in (*names, "prices")}
 
     def __repr__(self) -> str:
         return f"Assignment(robots={len(self.goals)}, psi={self.psi:.6g}, optimal={self.optimal})"

@@ -69,6 +69,8 @@ class Fleet:
             solution = solver.solve(Cloud(listed, capacities, partition.robot_offsets), deadline)
             rows, columns, amounts = solution.plan
             plan = Plan(partition.robots[rows], partition.samples[columns], amounts)
-            return solution._replace(plan=plan)
+            if (prices := solution.prices) is None:
+                return solution._replace(plan=plan)
+            return solution._replace(plan=plan, prices=lambda: prices()[partition.robots.argsort()])
 
         return solve

@@ -1,20 +1,20 @@
 """Exact block solves by the compiled kernels, warm-started from call to call."""
 
 import math
-import threading
 import time
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, NamedTuple
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
 from otswarm.arrays import Floats, Ints
 from otswarm.transport.chunks import run_chunks, split_blocks
-from otswarm.transport.kernels.solve import MEMORY_COLUMNS, solve_blocks
 from otswarm.transport.kernels.tree import tree_order
+from otswarm.transport.methods import COLUMNS, PRICE, solve_run
 from otswarm.transport.plan import Cloud, Plan, Solution, join, overlay
+from otswarm.transport.prices import robot_prices
 from otswarm.transport.stretching import covariance, linear_transport
 
 # Fewer robots solve too quickly to repay a lens.
@@ -31,7 +31,7 @@ class Memory:
     def of(self, sites: int, swapped: bool) -> Floats:
         """A row for each site, blank unless the last solve had the same sites."""
         if self.rows is None or (len(self.rows), self.swapped) != (sites, swapped):
-            self.rows, self.swapped = np.zeros((sites, MEMORY_COLUMNS)), swapped
+            self.rows, self.swapped = np.zeros((sites, COLUMNS)), swapped
         return self.rows
 
 
@@ -41,7 +41,7 @@ class NativeSolver:
     def __init__(
         self, samples: Cloud, executor: Executor | None = None, memory: Memory | None = None
     ) -> None:
-        self._samples = _arrange(samples)
+        self._given, self._samples = samples, _arrange(samples)
         self._executor = executor
         self._memory = memory or Memory()
 
@@ -67,16 +67,19 @@ class NativeSolver:
             )
             for first, last in split_blocks(points.cloud.offsets, self._executor)
         ]
-        solutions, memories = zip(*run_chunks(_solve_chunk, jobs, self._executor), strict=True)
+        solutions, memories = zip(*run_chunks(solve_run, jobs, self._executor), strict=True)
         kept[sites.members] = np.concatenate(memories).repeat(sites.counts, axis=0)
 
         plan = sites.restore(join([solution.plan for solution in solutions]))
         plan = points.restore(plan.transposed())
-        return Solution(
-            plan if swapped else plan.transposed(),
-            all(solution.optimal for solution in solutions),
-            solutions[0].lower_bound,
-        )
+        plan = plan if swapped else plan.transposed()
+        optimal = all(solution.optimal for solution in solutions)
+        prices = None
+        if optimal and len(robots.offsets) == 2:
+            prices = partial(
+                robot_prices, robots, self._given, plan, kept[:, PRICE].copy(), swapped
+            )
+        return Solution(plan, optimal, solutions[0].lower_bound, prices)
 
     @cached_property
     def _spread(self) -> Floats:
@@ -138,42 +141,3 @@ def _arrange(cloud: Cloud, lens: Floats | None = None) -> _Arranged:
     listed = members[np.arange(len(members)) + shifts]
     ordered = Cloud(points[firsts], totals, offsets)
     return _Arranged(ordered, listed, masses[listed], counts, members[firsts])
-
-
-def _solve_chunk(
-    sites: Cloud, points: Cloud, memory: Floats, origin: tuple[int, int], seconds: float
-) -> tuple[Solution, Floats]:
-    # An executor may hand over read-only arrays, for which Numba would compile all over again.
-    arrays: list[Any] = [
-        array if array.flags.writeable else array.copy() for array in (*sites, *points)
-    ]
-    memory, stop = memory.copy(), np.array([seconds <= 0])
-    arrays += [memory, stop]
-    timer = None
-    if 0 < seconds < threading.TIMEOUT_MAX:
-        timer = threading.Timer(seconds, stop.fill, [True])
-        timer.start()
-    try:
-        pieces, optimal, bound = solve_blocks(*arrays)
-    finally:
-        if timer is not None:
-            timer.cancel()
-    plan = Plan(*pieces.T.copy())
-    if not optimal:
-        plan = _made_feasible(plan, sites.masses)
-    plan = Plan(plan.rows + origin[0], plan.columns + origin[1], plan.amounts)
-    return Solution(plan, optimal, bound), memory
-
-
-def _made_feasible(plan: Plan, capacities: Ints) -> Plan:
-    """Pass what overfills each site to the sites with room, in tree order."""
-    order = np.lexsort((plan.columns, plan.rows))
-    rows, columns, amounts = (part[order] for part in plan)
-    before = np.concatenate([[0], np.cumsum(amounts)])
-    bases = before[rows.searchsorted(np.arange(len(capacities) + 1))]
-    kept = np.clip(capacities[rows] - (before[:-1] - bases[rows]), 0, amounts)
-    takers, entries, spilled = overlay(np.maximum(capacities - np.diff(bases), 0), amounts - kept)
-    stays = kept > 0
-    return join(
-        [Plan(rows[stays], columns[stays], kept[stays]), Plan(takers, columns[entries], spilled)]
-    )

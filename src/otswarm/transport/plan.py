@@ -1,5 +1,6 @@
 """The two shapes that every solver speaks: clouds of mass in blocks, and plans between them."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,11 +41,15 @@ class Plan(NamedTuple):
 
 
 class Solution(NamedTuple):
-    """A feasible plan, and whether every block is optimal. If not, a bound for a lone block."""
+    """A feasible plan, and whether every block is optimal. If not, a bound for a lone block.
+
+    For a lone optimal block, `prices` may give the rows' prices on request.
+    """
 
     plan: Plan
     optimal: bool
     lower_bound: float
+    prices: Callable[[], Floats] | None = None
 
 
 def overlay(row_masses: Ints, column_masses: Ints) -> Plan:

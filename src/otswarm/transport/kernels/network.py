@@ -2,7 +2,8 @@
 
 A *piece* is some of one point's mass at one site. An *arc* from site i to site k is the piece of
 i that is cheapest to hand to k. Prices do not affect which piece that is, so a site's arcs are
-kept until its pieces change.
+kept until its pieces change. A *hub* is a point with many candidates, such as a heavy one. It gives
+no arcs, since each of its holders would need one to every other.
 """
 
 from typing import NamedTuple
@@ -17,10 +18,12 @@ from otswarm.transport.kernels.pricing import Lists
 SITE, POINT, AMOUNT = 0, 1, 2
 NEXT = 0
 # The columns of `spans`. COUNT is STALE while a site's arcs need finding again.
-START, COUNT, ROOM = 0, 1, 2
+START, COUNT, ROOM, HUBS = 0, 1, 2, 3
 STALE = -1
 # The entries of `counters`.
-PIECES_USED, FREE_PIECE, ARCS_USED = 0, 1, 2
+PIECES_USED, FREE_PIECE, ARCS_USED, SEARCHES, WORK = 0, 1, 2, 3, 4
+# A point with more candidates than this is a hub.
+HUB_EDGES = 24
 
 
 class Network(NamedTuple):
@@ -41,7 +44,7 @@ def network_of(plan: Ints, sites: int, edges: int) -> Network:
     pieces = np.empty((len(plan) + edges, 3), np.int64)
     room = 4 * edges + 2 * sites
     heads, slots = np.empty(sites, np.int64), np.empty(sites, np.int64)
-    spans = np.zeros((sites, 3), np.int64)
+    spans = np.zeros((sites, 4), np.int64)
     for site in range(sites):
         heads[site] = slots[site] = -1
         spans[site, COUNT] = STALE
@@ -49,7 +52,7 @@ def network_of(plan: Ints, sites: int, edges: int) -> Network:
         site = plan[piece, SITE]
         pieces[piece, NEXT], heads[site] = heads[site], piece
         pieces[piece, POINT], pieces[piece, AMOUNT] = plan[piece, POINT], plan[piece, AMOUNT]
-    counters = np.zeros(3, np.int64)
+    counters = np.zeros(5, np.int64)
     counters[PIECES_USED], counters[FREE_PIECE] = len(plan), -1
     arc_sites, arc_pieces = np.empty(room, np.uint32), np.empty(room, np.uint32)
     return Network(heads, pieces, spans, arc_sites, arc_pieces, np.empty(room), counters, slots)
@@ -82,6 +85,7 @@ def find_arcs(network: Network, site: int, points: Floats, sites: Floats, edges:
     first = end = counters[ARCS_USED]
     own_x, own_y, own_z = sites[site, 0], sites[site, 1], sites[site, 2]
     piece, previous = heads[site], -1
+    spans[site, HUBS] = 0
     while piece >= 0:
         following = pieces[piece, NEXT]
         if pieces[piece, AMOUNT] == 0:
@@ -95,9 +99,12 @@ def find_arcs(network: Network, site: int, points: Floats, sites: Floats, edges:
             point = unsigned(pieces[piece, POINT])
             x, y, z = points[point, 0], points[point, 1], points[point, 2]
             own = own_x * x + own_y * y + own_z * z
-            start = edges.starts[point]
+            start, last = edges.starts[point], edges.starts[point + unsigned(1)]
+            if last - start > HUB_EDGES:
+                spans[site, HUBS], last = 1, start
+            counters[WORK] += last - start
             start += edges.members[unsigned(start)] == site
-            for edge in range(start, edges.starts[point + unsigned(1)]):
+            for edge in range(start, last):
                 other = edges.members[unsigned(edge)]
                 cost = own - (sites[other, 0] * x + sites[other, 1] * y + sites[other, 2] * z)
                 # Written without branches, which would be mispredicted half the time.

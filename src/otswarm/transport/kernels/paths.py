@@ -9,16 +9,21 @@ from otswarm.transport.kernels.jit import helper, routine, signed, unsigned
 from otswarm.transport.kernels.network import (
     AMOUNT,
     COUNT,
+    HUB_EDGES,
+    HUBS,
+    NEXT,
     POINT,
+    SEARCHES,
     STALE,
     START,
+    WORK,
     Network,
     find_arcs,
     hand_over,
     network_of,
     plan_of,
 )
-from otswarm.transport.kernels.pricing import Lists
+from otswarm.transport.kernels.pricing import Lists, value
 
 # An arc this short is rounding error, and skips the heap.
 TIGHT = 2e-15
@@ -26,6 +31,8 @@ TIGHT = 2e-15
 NEARBY = 200
 # A share of the misplaced mass too small to count as progress.
 SPECK = 1e-4
+# Settling a site takes about as long as looking at this many edges.
+SETTLING_EFFORT = 16
 
 
 class Search(NamedTuple):
@@ -38,6 +45,7 @@ class Search(NamedTuple):
     heap: Ints
     keys: Floats
     places: Ints
+    visits: Ints
 
 
 @helper
@@ -48,13 +56,14 @@ def balance(
     edges: Lists,
     plan: Ints,
     sweeps: int,
+    effort: Floats,
     stop: Bools,
 ) -> tuple[Ints, Ints]:
     """Move mass along `edges` from sites with excess to sites that lack it.
 
     Each site first searches the sites nearby on its own. Then all that are left search together, at
-    most `sweeps` times. Updates prices and `excess`. Returns the new plan, and the sites from
-    which no edge leads on, if that is what ended the work.
+    most `sweeps` times. Updates prices, `excess` and the `effort` left, whose end sets `stop`.
+    Returns the new plan, and the sites from which no edge leads on, if that is what ended the work.
     """
     count = len(sites)
     network = network_of(plan, count, edges.starts[-1])
@@ -66,6 +75,7 @@ def balance(
         np.empty(count + 2, np.uint32),
         np.empty(count + 2),
         np.zeros(count, np.uint32),
+        np.zeros(len(points), np.uint32),
     )
     for site in range(count):
         search.distances[site] = np.inf
@@ -91,6 +101,10 @@ def balance(
         settled, found = _search(
             network, search, points, sites, edges, excess, sources, enough, limit, cautious
         )
+        effort[0] -= SETTLING_EFFORT * settled + network.counters[WORK]
+        network.counters[WORK] = 0
+        if effort[0] < 0.0:
+            stop[0] = True
         if found == 0 and not alone:
             return plan_of(network), search.queue[:settled]
         _pull(network, search, excess, found)
@@ -120,12 +134,13 @@ def _search(
     Raises prices so that the paths found cost nothing. Returns how many sites were settled, and
     how many up to the last that lacks mass.
     """
-    distances, queue, parents, vias, heap, keys, places = search
+    distances, queue, parents, vias, heap, keys, places, visits = search
     spans, arc_sites, arc_costs = network.spans, network.arc_sites, network.arc_costs
-    pieces = network.pieces
+    pieces, counters = network.pieces, network.counters
+    counters[SEARCHES] += 1
     for index in range(sources):
         distances[queue[index]], parents[queue[index]] = 0.0, -1
-    queued, settled, found, size = sources, 0, 0, signed(0)
+    queued, settled, found, size = signed(sources), 0, 0, signed(0)
     distance = 0.0
     while settled < limit and (settled < queued or size > 0):
         if settled == queued:
@@ -155,15 +170,26 @@ def _search(
                 if parents[site] >= 0 and point == pieces[vias[site], POINT]:
                     continue
                 parents[other], vias[other] = site, network.arc_pieces[arc]
-                slot = signed(places[other])
-                if slot == 0 and through <= distance + TIGHT:
-                    distances[other], queue[unsigned(queued)] = distance, other
-                    queued += 1
-                    continue
-                if slot == 0:
-                    slot = size = size + 1
-                distances[other] = through
-                _sift_up(heap, keys, places, slot, other, through)
+                queued, size = _reach(search, other, through, distance, queued, size)
+        piece = network.heads[site] if spans[site, HUBS] else -1
+        while piece >= 0:
+            point = pieces[piece, POINT]
+            low, high = edges.starts[point], edges.starts[point + 1]
+            if high - low > HUB_EDGES and visits[point] != counters[SEARCHES]:
+                if limit < min(high - low, len(sites)):
+                    limit = 0
+                    break
+                visits[point] = counters[SEARCHES]
+                counters[WORK] += high - low
+                x, y, z = points[point, 0], points[point, 1], points[point, 2]
+                base = distance - value(sites, signed(site), x, y, z)
+                for edge in range(low, high):
+                    other = edges.members[unsigned(edge)]
+                    through = max(base + value(sites, other, x, y, z), distance)
+                    if through < distances[other] - TIGHT:
+                        parents[other], vias[other] = site, piece
+                        queued, size = _reach(search, other, through, distance, queued, size)
+            piece = pieces[piece, NEXT]
     for index in range(found):
         sites[queue[index], 3] += distances[queue[found - 1]] - distances[queue[index]]
     for index in range(queued):
@@ -171,6 +197,22 @@ def _search(
     for index in range(size):
         distances[heap[index + 1]], places[heap[index + 1]] = np.inf, 0
     return settled, found
+
+
+@routine
+def _reach(
+    search: Search, site: int, through: float, distance: float, queued: int, size: int
+) -> tuple[int, int]:
+    """Note a shorter way to a site. Returns the new lengths of the queue and the heap."""
+    slot = signed(search.places[site])
+    if slot == 0 and through <= distance + TIGHT:
+        search.distances[site], search.queue[unsigned(queued)] = distance, site
+        return queued + 1, size
+    if slot == 0:
+        slot = size = size + 1
+    search.distances[site] = through
+    _sift_up(search.heap, search.keys, search.places, slot, site, through)
+    return queued, size
 
 
 @routine

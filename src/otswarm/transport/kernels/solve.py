@@ -6,7 +6,7 @@ from otswarm.arrays import Bools, Floats, Ints
 from otswarm.transport.kernels.guess import barycentres, carry_prices, split_prices
 from otswarm.transport.kernels.jit import helper, kernel, part, signed
 from otswarm.transport.kernels.network import AMOUNT, POINT, SITE
-from otswarm.transport.kernels.pricing import value
+from otswarm.transport.kernels.pricing import Lists, value
 from otswarm.transport.kernels.rounds import even_ranks, level_of, optimise, price
 from otswarm.transport.kernels.tree import coarsen, depth_for
 
@@ -33,14 +33,21 @@ def solve_blocks(
     masses: Ints,
     point_offsets: Ints,
     memory: Floats,
+    edge_starts: Ints,
+    edge_sites: Ints,
+    afresh: bool,
+    effort: Floats,
     stop: Bools,
 ) -> tuple[Ints, bool, float]:
     """Couple each block of sites to the same block of points. Both are distinct, in tree order.
 
     Updates `memory`. Returns a (k, 3) plan, whether every block is optimal, and a lower bound on
     the last block's mean squared distance. Once `stop` is set, the plan may overfill some sites.
+    Using up `effort` sets it. A lone block may be given edges, to go with the prices in `memory`.
+    Unless it may start `afresh`, a block whose memory is of no use gets no pieces.
     """
     plan = np.empty((len(points) + 2 * len(positions), 3), np.int64)
+    given = Lists(edge_starts, edge_sites)
     used, optimal, bound = 0, True, 0.0
     for block in range(len(site_offsets) - 1):
         rows = slice(site_offsets[block], site_offsets[block + 1])
@@ -49,7 +56,15 @@ def solve_blocks(
         sites, site_frame = _normalised(positions[rows], capacities[rows])
         cloud, frame = _normalised(points[columns], masses[columns])
         pieces, misplaced, dual = _solve(
-            sites, capacities[rows], cloud, masses[columns], memory[rows], stop
+            sites,
+            capacities[rows],
+            cloud,
+            masses[columns],
+            memory[rows],
+            given,
+            afresh,
+            effort,
+            stop,
         )
         optimal &= misplaced == 0.0
         bound = 2.0 * site_frame[3] * frame[3] * (1.0 + dual)
@@ -95,12 +110,22 @@ def _solve(
     points: Floats,
     masses: Ints,
     memory: Floats,
+    given: Lists,
+    afresh: bool,
+    effort: Floats,
     stop: Bools,
 ) -> tuple[Ints, float, float]:
     """One block's plan, the share of mass that it misplaces, and a bound on its mean -<x, y>."""
     finest = depth_for(len(sites), signed(1))
-    guessed = finest > 0 and _guess(sites, capacities, points, masses, memory, finest)
+    trusted = len(given.members) > 0
+    guessed = trusted or (
+        finest > 0 and _guess(sites, capacities, points, masses, memory, finest, effort)
+    )
     depth, extra = finest if guessed else signed(0), SPARE_DEPTH
+    if trusted:
+        extra += depth_for(len(points), signed(1))
+        for site in range(len(sites)):
+            sites[site, 3] = memory[site, 3]
     parents, cloud = sites, points
     plan: Ints = np.empty((0, 3), np.int64)
     never = np.zeros(1, np.bool_)
@@ -109,14 +134,18 @@ def _solve(
         groups, loads = sites, capacities
         if depth < finest:
             groups, loads = coarsen(sites, capacities, depth)
+        if not guessed and depth == 0 and not afresh:
+            return plan, 1.0, -1.0
         if not guessed and depth > 0 and extra == SPARE_DEPTH:
             split_prices(parents, cloud, plan, groups)
         cloud, weights = (points, masses) if last else coarsen(points, masses, depth + extra)
-        level = level_of(cloud, weights, loads)
+        level = level_of(cloud, weights, loads, effort)
         # The coarsest levels cost little, and leave a sensible plan when there is no time at all.
         halt = never if depth + 5 < finest else stop
         hopeless = MAX_MISPLACED if guessed and extra == SPARE_DEPTH else 1.0
-        plan, misplaced = optimise(level, groups, 0.0 if last else COARSE_MISPLACED, hopeless, halt)
+        plan, misplaced = optimise(
+            level, groups, given, 0.0 if last else COARSE_MISPLACED, hopeless, halt
+        )
         if misplaced > hopeless and not stop[0]:
             guessed, depth = False, 0
             continue
@@ -154,6 +183,7 @@ def _guess(
     masses: Ints,
     memory: Floats,
     depth: int,
+    effort: Floats,
 ) -> bool:
     """Price the sites from their memory. Says whether that is worth trying."""
     if memory[0, START] == COLD:
@@ -168,7 +198,7 @@ def _guess(
         for column in range(4):
             old[site, column], goals[site, column] = memory[site, column], memory[site, column + 4]
     cloud, weights = coarsen(points, masses, depth + 2)
-    level = level_of(cloud, weights, capacities)
+    level = level_of(cloud, weights, capacities, effort)
     # With few points to a site, their second choices alone would not join the sites up.
     edges = price(level, old, even_ranks(level, 6 if len(points) <= 3 * len(sites) else 2))
     return carry_prices(old, goals, cloud, edges, sites) < MAX_UNEXPLAINED
