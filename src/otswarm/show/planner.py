@@ -234,8 +234,9 @@ class _Planner:
 
     def _breach_below(self) -> bool:
         """Whether drones that came straight down would stand too near, given their own sizes."""
-        below = np.column_stack([self._places[:, :2], self._limits.slow_below])
-        return find_breach(Tracks.still(below, 1.0), self._limits, below) is not None
+        limits, below = self._limits, self._places.copy()
+        below[limits.flies, 2] = limits.slow_below[limits.flies]
+        return find_breach(Tracks.still(below, 1.0), limits, below) is not None
 
     def _nearest_first(self, places: Floats) -> Floats:
         """(M, 3) places that anybody may take, whatever its share, in the robots' order."""
