@@ -25,7 +25,7 @@ def sorted_solution(
     product = (weighted[0].T @ weighted[0]) @ (weighted[1].T @ weighted[1])
     if np.trace(product) ** 2 - np.trace(product @ product) > 1e-12:
         return None
-    first, second = (np.linalg.qr(side, "r") for side in weighted)
+    first, second = (np.asarray(np.linalg.qr(side, "r")) for side in weighted)
     left, strengths, right = np.linalg.svd(first @ second.T)
     if strengths[1:].sum() > NEGLIGIBLE:
         return None
