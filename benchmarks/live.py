@@ -23,13 +23,21 @@ from otswarm.control import NonlinearMpc, unicycle
 from otswarm.ros.processes.graph import confined
 from otswarm.swarm.orders import OK
 
-FLEETS = (("single_integrator", 100), ("double_integrator", 100), ("unicycle", 30))
+FLEETS = (
+    ("double_integrator", 100),
+    ("double_integrator", 250),
+    ("unicycle", 75),
+    ("unicycle", 200),
+)
 
 
 def live_row(model: str, count: int, seconds: float) -> str:
     """The target is too far to be reached, so every robot drives for the whole measurement."""
     scenario = {
-        "target": {"gaussians": [{"mean": [200, 0], "std": 4}], "samples": 10 * count},
+        "target": {
+            "gaussians": [{"mean": [200, 0], "std": 0.4 * count**0.5}],
+            "samples": 10 * count,
+        },
         "robots": {"model": model, "radius": 0.1, "max_speed": 0.5, "count": count},
     }
     readings: list[dict[str, float]] = []

@@ -2,13 +2,16 @@
 
 import struct
 
+import numpy as np
 import pytest
+from geometry_msgs.msg import TwistStamped
 from hypothesis import given
 from hypothesis import strategies as st
 from nav_msgs.msg import Odometry
-from rclpy.serialization import serialize_message
+from rclpy.serialization import deserialize_message, serialize_message
 
-from otswarm.ros.messages.odometry import read_odometry
+from otswarm.ros.messages.odometry import OdometryWriter, read_odometry, read_twist
+from otswarm.swarm.pose import Observation
 
 pytestmark = pytest.mark.ros
 
@@ -41,3 +44,20 @@ def test_a_big_endian_sender_is_understood():
 @pytest.mark.parametrize("length", [0, 1, 3, 10, 30, 400])
 def test_a_torn_message_is_no_pose(length):
     assert read_odometry(serialize_message(Odometry())[:length]) is None
+
+
+@given(st.text("ab/_", max_size=12), st.text("ab/_", max_size=12), st.integers(0, 10**6))
+def test_written_odometry_and_read_twists_agree_with_rclpy(frame, child, seed):
+    values = np.random.default_rng(seed).normal(size=13).tolist()
+    report = Observation(tuple(values[:3]), tuple(values[3:7]), tuple(values[7:]), 1234.5)
+    message = deserialize_message(OdometryWriter(frame, child).write(report), Odometry)
+    assert (message.header.frame_id, message.child_frame_id) == (frame, child)
+    assert (message.pose.pose.orientation.w, message.twist.twist.angular.z) == (
+        values[3],
+        values[12],
+    )
+    assert read_odometry(serialize_message(message)) == report
+    command = TwistStamped(header=message.header, twist=message.twist.twist)
+    assert read_twist(serialize_message(command), stamped=True) == report.twist
+    assert read_twist(serialize_message(command.twist), stamped=False) == report.twist
+    assert read_twist(serialize_message(command)[:30], stamped=True) is None

@@ -1,4 +1,4 @@
-"""Reads Odometry straight from its bytes. rclpy's message would take a fifth of a swarm's CPU."""
+"""Odometry and Twists as bytes. rclpy's message objects would take a third of a swarm's CPU."""
 
 import struct
 
@@ -36,3 +36,35 @@ def _unpack(data: bytes) -> Observation:
 
 def _aligned(offset: int, size: int) -> int:
     return -(-offset // size) * size
+
+
+class OdometryWriter:
+    """Serialises one robot's reports, by filling in a message that rclpy has serialised once."""
+
+    def __init__(self, frame: str, child_frame: str) -> None:
+        message = Odometry(child_frame_id=child_frame)
+        message.header.frame_id = frame
+        self._data = bytearray(serialize_message(message))
+        order = "<" if self._data[:2] == _LITTLE_ENDIAN_CDR else ">"
+        self._stamp = struct.Struct(f"{order}iI")
+        self._values = struct.Struct(order + _POSE_AND_TWIST.format[1:])
+        child = _aligned(_STAMP_AND_LENGTH.size + len(frame.encode()) + 1, 4)
+        self._pose = _PREAMBLE + _aligned(child + _LENGTH.size + len(child_frame.encode()) + 1, 8)
+
+    def write(self, report: Observation) -> bytes:
+        position, (w, x, y, z), twist, stamp, _ = report
+        self._stamp.pack_into(self._data, _PREAMBLE, *divmod(round(stamp * 1e9), 10**9))
+        self._values.pack_into(self._data, self._pose, *position, x, y, z, w, *twist or (0.0,) * 6)
+        return bytes(self._data)
+
+
+def read_twist(data: bytes, stamped: bool) -> tuple[float, ...] | None:
+    """Linear x, y, z and angular x, y, z of a serialised Twist or TwistStamped. None if damaged."""
+    order = "<" if data[:2] == _LITTLE_ENDIAN_CDR else ">"
+    try:
+        header = _STAMP_AND_LENGTH.size
+        if stamped:
+            header += struct.unpack_from(f"{order}I", data, _PREAMBLE + header - _LENGTH.size)[0]
+        return struct.unpack_from(f"{order}6d", data, _PREAMBLE + stamped * _aligned(header, 8))
+    except struct.error:
+        return None

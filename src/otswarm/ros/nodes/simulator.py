@@ -10,6 +10,7 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import LaserScan
 
 from otswarm.ros.messages import topics
+from otswarm.ros.messages.odometry import OdometryWriter, read_twist
 from otswarm.ros.messages.scans import pack_scan
 from otswarm.ros.messages.stamps import stamp_of
 from otswarm.ros.nodes.battery_simulator import BatteryPublisher
@@ -17,7 +18,6 @@ from otswarm.ros.nodes.swarm_node import POLLS_PER_STEP, SwarmNode, diagnostic, 
 from otswarm.sim.lidar import scanning_robots
 from otswarm.sim.links import LinkedPlant
 from otswarm.swarm.orders import OK
-from otswarm.swarm.pose import Observation
 
 
 class SimulatorNode(SwarmNode):
@@ -42,16 +42,16 @@ class SimulatorNode(SwarmNode):
         }
         self._odometry = []
         for index, robot in enumerate(self.mission.robots):
-            message = Odometry(child_frame_id=f"{robot.name}/base_link")
-            from_start = robot.odometry_frame == "start"
-            message.header.frame_id = f"{robot.name}/odom" if from_start else topics.FRAME
+            frame = f"{robot.name}/odom" if robot.odometry_frame == "start" else topics.FRAME
+            stamped = robot.command == "twist_stamped"
             publisher = self.create_publisher(Odometry, topics.of(robot, robot.pose_topic), 1)
-            self._odometry.append((publisher, message))
+            self._odometry.append((publisher, OdometryWriter(frame, f"{robot.name}/base_link")))
             self.create_subscription(
-                TwistStamped if robot.command == "twist_stamped" else Twist,
+                TwistStamped if stamped else Twist,
                 topics.of(robot, robot.command_topic),
-                partial(self._on_command, index),
+                partial(self._on_command, index, stamped),
                 topics.NEWEST,
+                raw=True,
             )
 
     def poll(self) -> None:
@@ -63,7 +63,8 @@ class SimulatorNode(SwarmNode):
         self._clock_publisher.publish(Clock(clock=stamp_of(now)))
         if self._part == 0:
             for index, report in self._world.reports():
-                self._publish(index, report)
+                publisher, writer = self._odometry[index]
+                publisher.publish(writer.write(report))
             if lidars := self._world.lidars:
                 for index, scan in self._world.scans():
                     frame = f"{self.mission.robots[index].name}/base_scan"
@@ -88,21 +89,10 @@ class SimulatorNode(SwarmNode):
         if self._batteries:
             self._batteries.update(self._world.now, self._world.plant.positions)
 
-    def _on_command(self, index: int, message: Twist | TwistStamped) -> None:
-        twist = getattr(message, "twist", message)
-        linear, angular = twist.linear, twist.angular
-        self._commanded.add(index)
-        self._world.command(index, (linear.x, linear.y, linear.z, angular.x, angular.y, angular.z))
-
-    def _publish(self, index: int, report: Observation) -> None:
-        publisher, message = self._odometry[index]
-        pose, twist = message.pose.pose, message.twist.twist
-        point, turn, linear, angular = pose.position, pose.orientation, twist.linear, twist.angular
-        message.header.stamp = stamp_of(report.stamp)
-        point.x, point.y, point.z = report.position
-        turn.w, turn.x, turn.y, turn.z = report.orientation
-        linear.x, linear.y, linear.z, angular.x, angular.y, angular.z = report.twist or (0.0,) * 6
-        publisher.publish(message)
+    def _on_command(self, index: int, stamped: bool, data: bytes) -> None:
+        if twist := read_twist(data, stamped):
+            self._commanded.add(index)
+            self._world.command(index, twist)
 
 
 def main() -> None:
