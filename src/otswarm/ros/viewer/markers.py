@@ -95,7 +95,7 @@ class Picture:
             *self._fixtures,
             *self._samples,
             self._obstacles,
-            self._caption(),
+            self._caption(int(fleet.members.sum())),
             *self._bodies.draw(fleet, np.where(working, self._shades, -1), self._met),
             *self._ways(fleet, working),
             *self._gauges(fleet),
@@ -109,7 +109,7 @@ class Picture:
         nobody, yaws = np.zeros_like(self._met), np.array([r.yaw for r in self._mission.robots])
         return FleetState(0.0, solid(self._mission.start_positions), yaws, nobody, nobody)
 
-    def _caption(self) -> Marker:
+    def _caption(self, members: int) -> Marker:
         record, cycle, view = self.record, self._cycle, self._view
         parts = ["waiting for the first cycle"]
         if record is not None:
@@ -120,8 +120,8 @@ class Picture:
             ]
             if cycle and cycle.walking_w2 is not None:
                 parts.append(f"walking W2 = {cycle.walking_w2:.3f} m")
-            if len(record.robots) < len(self._names):
-                parts.append(f"{len(record.robots)} of {len(self._names)} on duty")
+            if self.on_duty and members < len(self._names):
+                parts.append(f"{members} of {len(self._names)} on duty")
         if self.stopped:
             parts.append("STOPPED")
         place = view.focus + 0.46 * view.height * view.axes[1]

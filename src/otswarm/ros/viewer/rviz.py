@@ -28,5 +28,7 @@ def write_configuration(mission: Mission, folder: Path) -> None:
     cell = 10.0 ** round(math.log10(view.height / 12))
     x, y = (cell * round(value / cell) for value in view.focus[:2].tolist())
     displays["Grid"] |= {"Cell Size": cell, "Offset": {"X": x, "Y": y, "Z": 0.0}}
+    # Under software rendering, RViz logs a shader error for any map.
+    displays["Map"]["Enabled"] = displays["Map"]["Value"] = mission.workspace.obstacles is not None
     displays["TF"]["Marker Scale"] = 4 * view.unit / _TF_TEXT
     (folder / RVIZ_FILE).write_text(yaml.safe_dump(settings), encoding="utf-8")
