@@ -68,7 +68,11 @@ def try_draw(seed: int, robots: int, cycles: int = 3) -> tuple[float, float, str
     drawn = Input(start, target, str(rng.choice(["equal", "equal", *WEIGHTS])))
     samples, stride = int(robots * rng.choice([1, 3, 10, 10, 10])), float(rng.choice([0.5, 1.0]))
     positions, targets, weights = drawn.make(robots, samples, seed)
-    notes, shares, width = [f"{drawn}, {samples:,} samples, stride {stride}"], None, targets.shape[1]
+    notes, shares, width = (
+        [f"{drawn}, {samples:,} samples, stride {stride}"],
+        None,
+        targets.shape[1],
+    )
     if rng.random() < 0.2:
         targets = targets * 10 ** rng.uniform(-2, 0, width)
         notes.append("stretched")
