@@ -128,6 +128,17 @@ def test_a_spare_takes_over_in_place_and_nobody_runs_flat(tmp_path):
     assert least_gap(memory.frames, 0.15) > 0.08
 
 
+def test_spares_take_over_even_if_nobody_could_wait_for_them(tmp_path):
+    robots = {"model": "single_integrator", "radius": 0.1, "count": 4}
+    simulation, coordinator, memory = begin(
+        tmp_path, cycles=999, target=blob(9, 0), robots=robots, battery=SHORT | {"spares": 2}
+    )
+    advance(simulation, until=lambda: memory.said("sets out"))
+    simulation.batteries.charges[:2] = 0.3
+    advance(simulation, 15)
+    assert coordinator.cycle.members.tolist() == [2, 3]
+
+
 def test_the_others_close_the_gap_and_a_charged_robot_rejoins(tmp_path):
     robots = {"model": "single_integrator", "radius": 0.1, "count": 3}
     simulation, _, memory = begin(

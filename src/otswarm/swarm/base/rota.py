@@ -142,15 +142,15 @@ class Rota:
         self._fit_at = np.where(snapshot.members, now, self._fit_at)
         ways = self._homes.seconds(snapshot.positions) if self.gauges else np.zeros(len(duties))
         stays = self._stays(now, ways)
-        self._hand_over(now, snapshot, turning)
         working = (duties == Duty.ON) | (duties == Duty.RELIEVING)
         for index in np.flatnonzero(working & (stays <= 0)).tolist():
             self._send_home(index, now)
+        self._hand_over(now, snapshot, turning)
         staff = np.flatnonzero((duties == Duty.ON) & (now - self._fit_at < _MISSED_AFTER)).tolist()
         for index in sorted(staff, key=stays.__getitem__)[: max(len(staff) - self._wanted, 0)]:
             self._send_home(index, now)
         ready = self._ready(now, able, stays)
-        for _ in range(min(self._wanted - len(staff) - self._orphans(), len(ready))):
+        for _ in range(min(self._wanted - len(staff), len(ready))):
             self._send_out(ready.pop(), Duty.ON, now)
         if ready and self._settings.spares:
             self._relieve(now, snapshot, ready, stays, ways)
@@ -215,17 +215,13 @@ class Rota:
         for spare, (tired, deadline) in list(self._reliefs.items()):
             gap = math.dist(snapshot.positions[spare], snapshot.positions[tired])
             near = gap < _HANDOVER_WITHIN * self._homes.spacing and snapshot.fit[spare]
-            if not (turning and (near or now > deadline)):
+            if self.duties[tired] == Duty.ON and not (turning and (near or now > deadline)):
                 continue
             del self._reliefs[spare]
             if self.duties[spare] == Duty.RELIEVING:
                 self.duties[spare], self._fit_at[spare] = Duty.ON, now
                 if self.duties[tired] == Duty.ON and snapshot.fit[spare]:
                     self._send_home(tired, now)
-
-    def _orphans(self) -> int:
-        """Spares on their way to a robot that could not wait for them."""
-        return sum(self.duties[tired] != Duty.ON for tired, _ in self._reliefs.values())
 
     def _beside(self, position: Floats, spare: int) -> Vector:
         way = (self._homes.places[spare] - position) * (1, 1, 0)
