@@ -9,9 +9,15 @@ import shapely
 import shapely.affinity
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from std_msgs.msg import Float64MultiArray
 
+from otswarm.errors import InputError
 from otswarm.files.occupancy import OccupancyMap, write_map
+from otswarm.ros.messages.scans import pack_sighting, unpack_detours, unpack_sighting
 from otswarm.safety.scans import BEARINGS, Scan, read_scan, scan_flaw
+from otswarm.safety.sightings import Sighting
+from otswarm.safety.view import View
+from otswarm.scenario import load_mission
 from otswarm.sim.lidar import Lidars
 from otswarm.sim.obstacles import Obstacles
 from support.scenarios import blob, mission_of
@@ -115,3 +121,50 @@ def test_simulated_beams_end_where_shapely_says(tmp_path, upside_down):
     )
     assert robot == 0 and np.isfinite(expected).sum() > 150
     np.testing.assert_allclose(scan.ranges, np.nan_to_num(expected, nan=np.inf), atol=2e-4)
+
+
+@pytest.mark.parametrize(
+    ("robots", "obstacle", "words"),
+    [
+        ({"scan_topic": "my scan"}, {}, r"robots\.scan_topic: 'my scan' is not a ROS topic"),
+        ({"scan_topic": True}, {}, r"robots\.scan_topic: .*not allowed"),
+        ({"scan_topic": "/scan"}, {}, r"same scan_topic, /scan\. Put \{name\}"),
+        ({"scan_mount": {"yaw": 90}}, {}, r"scan_mount\.yaw: 90 .*at most 6\.3"),
+        ({"scan_topic": "scan", "model": "multirotor"}, {}, "Remove scan_topic"),
+        ({}, {"size": [1, 1]}, r"obstacles\[0\]: give either radius"),
+        ({}, {"appears": 5, "leaves": 2}, "leaves is not after appears"),
+    ],
+)
+def test_a_bad_key_is_named(tmp_path, robots, obstacle, words):
+    target = blob(0, 0, 2) if "model" in robots else blob(0, 0)
+    simulation = {"obstacles": [{"x": 3, "y": 0, "radius": 0.2} | obstacle]}
+    with pytest.raises(InputError, match=words):
+        mission_of(tmp_path, target=target, robots={"count": 2} | robots, simulation=simulation)
+
+
+def test_a_saved_scenario_scans_as_the_original_does(tmp_path):
+    start = [
+        {"x": 0, "y": 0, "platform": "turtlebot4"},
+        {"x": 1, "y": 0, "platform": "turtlebot4", "scan_topic": False},
+        {"x": 2, "y": 0, "scan_topic": "front", "scan_mount": {"x": 0.1, "upside_down": True}},
+    ]
+    mission = mission_of(tmp_path, target=blob(0, 0), robots={"start": start})
+    (tmp_path / "saved").mkdir()
+    robots = load_mission(mission.frozen_in(tmp_path / "saved").path).robots
+    assert robots == mission.robots
+    assert [robot.scan_source for robot in robots] == ["scan", None, "front"]
+    assert robots[0].scan_topic is None and robots[0].known_mount.yaw == math.pi / 2
+
+
+def test_malformed_sightings_and_detours_are_refused():
+    ranges = np.r_[np.full(100, 1.5), np.full(100, np.nan), np.full(160, np.inf)]
+    sent = Sighting(View(5e8 + 2j, 0.3, ranges, 0.16, 3.5), np.arange(100) % 3 == 0)
+    index, heard = unpack_sighting(pack_sighting(2, sent), 3)
+    assert index == 2 and (heard.foreign == sent.foreign).all()
+    assert (heard.view.points == sent.view.points).all()
+    for values in ([], [0.0] * 10, [3.0] + [0.0] * 366, [0.0, math.nan] + [0.0] * 365):
+        with pytest.raises(ValueError):
+            unpack_sighting(Float64MultiArray(data=values), 3)
+    for values in ([0.0], [0.0, 1.0, 1.0, -1.0], [0.0, 1.0, 1.0, 3.0, 0.0], [math.nan] * 4):
+        with pytest.raises(ValueError):
+            unpack_detours(Float64MultiArray(data=values))

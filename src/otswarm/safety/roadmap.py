@@ -32,8 +32,8 @@ class Roadmap:
     ) -> None:
         self.workspace = workspace
         self.clearance = clearance
-        self._passable = workspace.clearance_field >= clearance
-        if not self._passable.any():
+        passable = self._passable
+        if not passable.any():
             raise InputError(
                 f"the map and geofence leave no place that is {clearance:.2f} m from every wall. "
                 "Check the map's resolution, the geofence and robots.radius."
@@ -41,17 +41,18 @@ class Roadmap:
         resolution = workspace.grid.resolution
         tile = max(
             round(_NODE_SPACING / resolution),
-            math.ceil(math.sqrt(self._passable.sum() / most_nodes)),
+            math.ceil(math.sqrt(passable.sum() / most_nodes)),
         )
         self.spacing = tile * resolution
-        labels = _label_within_tiles(self._passable, tile)
+        labels = _label_within_tiles(passable, tile)
         # A row of tiles at a time, so that a controller stays small.
         tops = range(0, len(labels), tile)
         self.nodes = np.concatenate([self._place_nodes(labels, tile, top) for top in tops])
         self.graph = _join_touching(labels, self.nodes)
         self._room_of_node = connected_components(self.graph, directed=False)[1]
+        labels = labels.astype(np.min_scalar_type(len(self.nodes)))  # each -1 is replaced below
         nearest = ndimage.distance_transform_edt(
-            ~self._passable, return_distances=False, return_indices=True
+            ~passable, return_distances=False, return_indices=True
         )
         for row in range(len(labels)):
             labels[row] = labels[nearest[0, row], nearest[1, row]]  # passable cells keep theirs
@@ -60,7 +61,7 @@ class Roadmap:
 
     def nodes_of(self, points: Floats) -> Ints:
         """(n,): the node of the passable cell nearest to each of (n, d) points."""
-        return self._node_of_cell[self.workspace.cells_of(points)]
+        return self._node_of_cell[self.workspace.cells_of(points)].astype(np.int32)
 
     def rooms_of(self, points: Floats) -> Ints:
         """(n,): equal numbers mark points between which there is a route."""
@@ -112,6 +113,10 @@ class Roadmap:
         straight = cdist(self.nodes[start_nodes], self.nodes[goal_nodes])
         return np.maximum(routes - _GRID_STRETCH * straight - self.spacing, 0.0)
 
+    @property
+    def _passable(self) -> Bools:
+        return self.workspace.clearance_field >= self.clearance
+
     @cached_property
     def _room_of_cell(self) -> Ints:
         return self._room_of_node[self._node_of_cell]
@@ -131,7 +136,7 @@ class Roadmap:
 
     def _place_nodes(self, labels: Ints, tile: int, top: int) -> Floats:
         """Each node stands mid-tile, or where its piece is widest if that is cramped."""
-        rows, columns = np.nonzero(self._passable[top : top + tile])
+        rows, columns = np.nonzero(labels[top : top + tile] >= 0)
         rows += top
         off_centre = np.hypot(rows % tile - (tile - 1) / 2, columns % tile - (tile - 1) / 2)
         room = np.minimum(self.workspace.clearance_field[rows, columns], self.clearance + COMFORT)
@@ -161,7 +166,8 @@ def _join_touching(labels: Ints, nodes: Floats) -> sparse.csr_matrix:
     ):
         touching = (here != there) & (here >= 0) & (there >= 0)
         first, second = here[touching].astype(np.int64), there[touching].astype(np.int64)
-        pairs += map(np.unique, (first * len(nodes) + second, second * len(nodes) + first))
+        pairs.append(np.unique(np.minimum(first, second) * len(nodes) + np.maximum(first, second)))
     first, second = np.divmod(np.unique(np.concatenate(pairs)), len(nodes))
     lengths = np.linalg.norm(nodes[first] - nodes[second], axis=1)
-    return sparse.csr_matrix((lengths, (first, second)), shape=(len(nodes), len(nodes)))
+    upper = sparse.csr_matrix((lengths, (first, second)), shape=(len(nodes), len(nodes)))
+    return upper + upper.T

@@ -169,7 +169,7 @@ def chosen_settings(fleet: RobotSettings, own: RobotSettings) -> dict[str, Any]:
     return POSE_DEFAULTS[chosen.get("pose", "odometry")] | chosen
 
 
-def check_wiring(robots: Sequence[Robot], rate: float) -> None:
+def check_wiring(robots: Sequence[Robot], rate: float, dimensions: int = 2) -> None:
     """Raises InputError for settings that a robot's platform cannot work with."""
     users: dict[str, str] = {}
     for robot in robots:
@@ -197,10 +197,10 @@ def check_wiring(robots: Sequence[Robot], rate: float) -> None:
             raise InputError(
                 f"{robot.name} flies, and pose: amcl has no height. Use pose_with_covariance."
             )
-        if robot.scan_topic and (robot.flies or robot.model == "lti"):
+        if robot.scan_topic and (robot.flies or robot.model == "lti" or dimensions == 3):
             raise InputError(
-                f"{robot.name} is a {robot.model}, and scans guard only robots that drive on a "
-                "floor. Remove scan_topic."
+                f"{robot.name} is a {robot.model}, and scans guard only robots with velocity "
+                "commands that drive on a floor. Remove scan_topic."
             )
         source = robot.base_frame if robot.pose == "tf" else None
         for key, topic in (

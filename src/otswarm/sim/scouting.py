@@ -22,11 +22,14 @@ class Scouting:
         """After the poses have been delivered, and before the controllers step."""
         for index, scan in self._world.scans():
             self._pilots[index].hear_scan(scan, now)
-        for index, pilot in enumerate(self._pilots):
-            if pilot.lookout:
-                pilot.lookout.mates.add(fleet.positions, now)
-                if sighting := pilot.lookout.sighting():
-                    self.scout.hear(index, sighting, now)
+        lookouts = {row: pilot.lookout for row, pilot in enumerate(self._pilots) if pilot.lookout}
+        for index, lookout in lookouts.items():
+            lookout.mates.add(fleet.positions, now)
+            if sighting := lookout.sighting():
+                self.scout.hear(index, sighting, now)
+            if (alert := lookout.passers.alert()) is not None:
+                for other in lookouts.keys() - {index}:
+                    lookouts[other].passers.heed(alert)
         if errand := self.scout.due(now, fleet):
             survey = self.scout.survey(errand)
             self.scout.accept(survey, now)

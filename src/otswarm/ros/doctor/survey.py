@@ -12,6 +12,7 @@ from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
 from otswarm.errors import MissingDependencyError
 from otswarm.platforms import known_platforms
 from otswarm.ros.doctor.diagnosis import POSE_TYPES, Endpoint, Finding, Sighting, judge
+from otswarm.ros.doctor.scan_survey import ScanSurvey
 from otswarm.ros.executors import new_executor
 from otswarm.ros.messages import topics
 from otswarm.ros.messages.batteries import battery_topic, subscribe_battery
@@ -30,13 +31,17 @@ def examine(mission: Mission, namespace: str, timeout: float) -> dict[str, list[
     """What is wrong with each robot. Discovery is given up to `timeout` seconds."""
     with visitor(namespace) as node:
         sightings = [_watch(node, mission, robot) for robot in mission.robots]
+        scans = ScanSurvey(node, mission, partial(_endpoints, node.get_publishers_info_by_topic))
         executor = new_executor()
         executor.add_node(node)
         try:
             deadline = time.monotonic() + timeout
-            while time.monotonic() < deadline and not all(map(_is_complete, sightings)):
+            complete = False
+            while time.monotonic() < deadline and not complete:
                 _spin(node, executor, _LOOK_EVERY)
                 _look(node, sightings)
+                complete = all(map(_is_complete, sightings)) and scans.is_complete()
+            scans.clear()
             for seen in sightings:
                 seen.reports.clear()
             _spin(node, executor, _LISTEN_FOR)
@@ -45,7 +50,9 @@ def examine(mission: Mission, namespace: str, timeout: float) -> dict[str, list[
             executor.shutdown()
         taken = {name for seen in sightings for name in seen.publishers}
         spare = {k: kinds for k, kinds in node.get_topic_names_and_types() if k not in taken}
-    found = judge(mission, sightings, _LISTEN_FOR, spare)
+        found = judge(mission, sightings, _LISTEN_FOR, spare)
+        for seen in sightings:
+            found[seen.robot.name] += scans.findings(seen.robot, seen.reports, _LISTEN_FOR, spare)
     for robot in mission.robots:
         try:
             require_platform_package(robot)

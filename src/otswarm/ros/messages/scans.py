@@ -14,6 +14,7 @@ from otswarm.safety.sightings import Detour, Sighting
 from otswarm.safety.view import View
 
 SIGHTINGS = "swarm/sightings"
+ALERTS = "swarm/alerts"
 DETOURS = "swarm/detours"
 
 _LONGEST_SWEEP = 0.25  # s; some drivers' time_increment is in other units

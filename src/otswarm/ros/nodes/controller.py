@@ -207,9 +207,16 @@ def _give_back_large_arrays() -> None:
         ctypes.CDLL("libc.so.6").mallopt(_M_MMAP_THRESHOLD, 2**18)
 
 
+def _build() -> ControllersNode:
+    node = ControllersNode()
+    with suppress(OSError, AttributeError):
+        ctypes.CDLL("libc.so.6").malloc_trim(0)  # the smaller pieces of that space
+    return node
+
+
 def main() -> None:
     _give_back_large_arrays()
-    run_node(ControllersNode)
+    run_node(_build)
 
 
 if __name__ == "__main__":

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from functools import partial
 
+from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import LaserScan
 from std_msgs.msg import Float64MultiArray
 
@@ -11,6 +12,7 @@ from otswarm.ros.messages.mounts import StaticFrames
 from otswarm.ros.nodes.swarm_node import RobotNode, SwarmNode
 from otswarm.swarm.onboard.pilot import Pilot
 
+_ALERT_QUEUE = 20
 _WAIT_FOR_TF = 3.0  # s from the first scan; a turned scanner must not be taken for a straight one
 
 
@@ -23,6 +25,9 @@ class Scanning:
         self._unmounted: dict[int, StaticFrames] = {}
         self._first_heard: dict[int, float] = {}
         self._sightings = host.create_publisher(Float64MultiArray, scans.SIGHTINGS, len(pilots))
+        self._alerts = host.create_publisher(Float64MultiArray, scans.ALERTS, len(pilots))
+        everyone = QoSProfile(depth=_ALERT_QUEUE, reliability=ReliabilityPolicy.BEST_EFFORT)
+        host.listen(Float64MultiArray, scans.ALERTS, self._on_alert, everyone)
         host.listen(Float64MultiArray, scans.DETOURS, self._on_detours, topics.latched())
         host.listen(Float64MultiArray, topics.POSITIONS, self._on_fleet, topics.NEWEST)
         for node, pilot in pilots.items():
@@ -37,6 +42,14 @@ class Scanning:
         for index, pilot in self._pilots.items():
             if pilot.lookout and (sighting := pilot.lookout.sighting()):
                 self._sightings.publish(scans.pack_sighting(index, sighting))
+            if pilot.lookout and (alert := pilot.lookout.passers.alert()) is not None:
+                self._alerts.publish(Float64MultiArray(data=[float(index), alert.real, alert.imag]))
+
+    def _on_alert(self, message: Float64MultiArray) -> None:
+        sender, x, y = message.data
+        for index, pilot in self._pilots.items():
+            if pilot.lookout and index != sender:
+                pilot.lookout.passers.heed(complex(x, y))
 
     def _on_scan(self, index: int, message: LaserScan) -> None:
         now, pilot, frame = self._host.read_clock(), self._pilots[index], message.header.frame_id

@@ -73,6 +73,10 @@ class Terrain:
         if not manned.any():
             return
         self.members = fleet.members & np.isin(homes, rooms[kept])
+        if stranded := np.flatnonzero(fleet.members & ~self.members).tolist():
+            names = ", ".join(mission.robots[index].name for index in stranded[:10])
+            waiting = f"obstacles shut {names} off from all of the target"
+            self.note = f"{self.note}; {waiting}" if self.note else waiting
         count = max(rooms.max(), homes.max()) + 1
         supply = np.bincount(homes, mission.shares * self.members, count)
         if kept.all() and np.count_nonzero(supply) == 1:
@@ -80,7 +84,7 @@ class Terrain:
         demand = np.bincount(rooms, whole.weights * kept, count)
         self.weights = whole.weights * kept * (supply / np.maximum(demand, 1e-300))[rooms]
         self.weights /= self.weights.sum()
-        self.note = self.note or "obstacles have split the fleet: each part covers its own side"
+        self.note = self.note or "obstacles split the fleet: each part covers its own side"
         colours = None if whole.colours is None else whole.colours[kept]
         self.target = Target(whole.points[kept], self.weights[kept], whole.notes, colours)
 

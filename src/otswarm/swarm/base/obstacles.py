@@ -23,6 +23,7 @@ _WAIT_AND_SEE = 3.0  # s for which a plan must stay upset before it is given up
 _BESIDE = 1.0  # m from a covered goal, within which a robot waits for it
 _SHIFTED_MASS = 0.02
 _LONG_WAY_ROUND = 2.0  # m more than was planned, and half as far again
+_OUTLINE = 0.12  # m
 _SAME_SPOT = 0.2  # m
 _FEWEST_GONE = 4  # cells
 _GONE = "an obstacle has gone"
@@ -56,7 +57,7 @@ class Scout:
         self._due, self._period = 0.0, _SURVEY_PERIOD
         self._upset_since = math.inf
         self._relocations = 0
-        self._detouring = False
+        self._detouring = self._shut_off = False
         self._latest: tuple[Terrain, Errand] | None = None
 
     def hear(self, index: int, sighting: Sighting, now: float) -> None:
@@ -76,6 +77,9 @@ class Scout:
         self._due, self._goals, cells = now + self._period, coordinator.goals, self.chart.cells
         coordinator.obstacles = cells if len(cells) else None
         planned_on = coordinator.planner.terrain
+        was_shut_off, self._shut_off = self._shut_off, bool(planned_on and planned_on.note)
+        if was_shut_off and not self._shut_off:
+            coordinator.tell("info", "obstacles no longer shut the fleet off from anything")
         if not (fleet.members.any() and (len(cells) or planned_on or self._detouring)):
             return None
         return Errand(cells, fleet, coordinator.target, cycle, planned_on, self._goals)
@@ -115,14 +119,16 @@ class Scout:
             coordinator.reconsider()
 
     def _terrain(self, errand: Errand) -> Terrain:
-        """The last one holds while the same things stand, since no robot can change rooms."""
+        """The last one holds while the same things stand, since no robot can change rooms.
+        Outlines that have merely thickened or thinned can wait for the next cycle."""
         if self._latest:
             terrain, before = self._latest
-            if (
-                before.target is errand.target
-                and np.array_equal(before.cells, errand.cells)
-                and np.array_equal(before.fleet.members, errand.fleet.members)
-            ):
+            old, new = before.cells, errand.cells
+            fleet = np.array_equal(before.fleet.members, errand.fleet.members)
+            if before.target is errand.target and fleet and np.array_equal(old, new):
+                return terrain
+            changed = _count_apart(old, new, _OUTLINE) or _count_apart(new, old, _OUTLINE)
+            if before.target is errand.target and before.cycle is errand.cycle and not changed:
                 return terrain
         self._latest = (Terrain(self._mission, errand.cells, errand.target, errand.fleet), errand)
         return self._latest[0]
@@ -134,7 +140,7 @@ class Scout:
         weights = before.weights if before else errand.target.weights
         if len(weights) != len(terrain.weights):
             return None  # a new target is being planned
-        if before and _count_gone(before.cells, errand.cells) >= _FEWEST_GONE:
+        if before and _count_apart(before.cells, errand.cells, _SAME_SPOT) >= _FEWEST_GONE:
             return "swarm", _GONE
         regrouped = not np.array_equal(np.flatnonzero(terrain.members), cycle.members)
         if np.abs(weights - terrain.weights).sum() / 2 > _SHIFTED_MASS or (
@@ -169,5 +175,6 @@ def _way(roadmap: Roadmap, position: Floats, goal: Vector) -> Floats:
     return Route(roadmap, as_vector(end[0])).corners(as_vector(position))
 
 
-def _count_gone(before: Points, now: Points) -> int:
-    return int((cKDTree(as_rows(now)).query(as_rows(before))[0] > _SAME_SPOT).sum())
+def _count_apart(cells: Points, others: Points, distance: float) -> int:
+    """How many cells have none of the others within the distance."""
+    return int((cKDTree(as_rows(others)).query(as_rows(cells))[0] > distance).sum())

@@ -22,6 +22,7 @@ from otswarm.swarm.pose import Pose, pose_timeout
 from otswarm.swarm.surroundings import body_of
 
 _EXPLAINED_WITHIN = 0.1  # m of a mapped wall or a mate's body
+_RANGE_NOISE = 0.03  # m
 _HEADING_DOUBT = 0.015  # rad, of a robot that does not turn
 _STAMP_DOUBT = 0.02  # s
 _REMEMBERED_WITHIN = 0.5  # m beyond the body, or the scanner's least range
@@ -51,7 +52,7 @@ class Lookout:
         self._tolerance = mission.scenario.control.tolerance
         self._topic, self._workspace = robot.scan_source, mission.workspace
         self._body = body = body_of(mission, robot)
-        self._passers = Passers(body, mission.scenario.control.period)
+        self.passers = Passers(body, pose_timeout(mission))
         self._timeout = scan_timeout(mission)
         self._pending: Scan | None = None
         self._stamp = 0.0
@@ -102,7 +103,7 @@ class Lookout:
         """At which it can stop within sight, and stand before anything that moves gets to it."""
         body, age = self._body, now - self._taken
         room = max(self._farthest - body.radius - body.margin, 0.0)
-        speed = self._passers.top_speed(now, complex(position[0], position[1]), age)
+        speed = self.passers.top_speed(complex(position[0], position[1]), age)
         self.waiting = speed == 0
         return min(speed, body.approach_limit(min(room, 1e3), age))
 
@@ -146,11 +147,12 @@ class Lookout:
         mates = self.mates.explain(points, here, SIGHT, slack)
         walls = self._workspace.clearance(as_rows(points)) < slack
         # The map's own filter keeps half the margin, so a nearer wall is not where it is mapped.
-        misplaced = distances < body.radius + body.margin / 2
+        mapped = self._workspace.clearance(as_rows(np.array([here])))[0]
+        misplaced = distances < min(body.radius + body.margin / 2, mapped - _RANGE_NOISE)
         if now - self._sighted >= _SIGHTING_PERIOD and self.mates.are_known(now):
             self._sighted = now
             self._sightings.append(Sighting(view, ~mates & (~walls | misplaced)))
-        passing = self._passers.spot(view, ~mates, noise, field.blinded, self._taken)
+        passing = self.passers.spot(view, ~mates, noise, field.blinded, self._taken)
         # Goals and lanes are laid out by the map, so what it explains must not take their room.
         keeps = body.radius + body.margin / np.where(mates | walls, 4, 2)
         old, old_keeps = self._out_of_sight(view, here)
