@@ -1,7 +1,9 @@
 """Times the assigner beside POT and SciPy on the same positions, and checks every cost.
 
-    python benchmarks/transport.py                        # every case, the seeds and the figures
-    python benchmarks/transport.py exact-300 blocks-300   # some cases
+    python benchmarks/transport.py                        # every table in the docs
+    python benchmarks/transport.py shapes exact-300       # some tables or cases
+    python benchmarks/transport.py hunt --seed 500        # other draws in the hunt for slow inputs
+    python benchmarks/transport.py peers --pysdot PYTHON  # a Python that has pysdot
     python benchmarks/transport.py exact-3000 --no-peers  # our side alone, for tuning
     python benchmarks/transport.py figures                # the 20 seeds and the figures
 
@@ -34,6 +36,8 @@ from transport_cases import (
 )
 
 AGREEMENT = 1e-9
+TABLES = ("shapes", "hunt", "growth", "peers")
+USUAL_CASES = ("exact-30", "exact-300", "blocks-300", "blocks-10000")
 
 
 # For each motion, its cycles. The first cycle is the same in all of them.
@@ -125,18 +129,31 @@ def report(case: Case, with_peers: bool) -> None:
         row("", name, [f"{figure(theirs)} ({theirs / ms:.1f}x)" for theirs, ms in pairs])
 
 
+def print_tables(names: list[str], seed: int, pysdot: Path | None) -> None:
+    # Imported late, so that POT does not count towards our side's memory.
+    import transport_tables
+
+    warm_up()
+    options = {"hunt": [seed], "peers": [pysdot]}
+    with threadpool_limits(1, "blas"):
+        for name in names:
+            getattr(transport_tables, name)(*options.get(name, []))
+
+
 def main() -> None:
-    names = [case.name for case in CASES] + ["figures"]
+    names = [case.name for case in CASES] + [*TABLES, "figures"]
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     parser.add_argument("names", nargs="*", help=f"any of {', '.join(names)}")
     parser.add_argument("--no-peers", action="store_true", help="time our side alone")
     parser.add_argument("--images", type=Path, default=ROOT / "benchmarks" / "results")
+    parser.add_argument("--seed", type=int, default=0, help="the first seed of the hunt")
+    parser.add_argument("--pysdot", type=Path, help="a Python that has pysdot and NumPy 1.26")
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - set(names):
         parser.error(f"there is no case {min(unknown)}; choose from {', '.join(names)}")
-    chosen = arguments.names or names
+    chosen = arguments.names or [*USUAL_CASES, *TABLES]
     if cases := [case for case in CASES if case.name in chosen]:
         print("Milliseconds a cycle, by the wall clock. In brackets, the peer's time over ours.\n")
         print(f"| case | solver | first cycle | {' | '.join(f'later: {m}' for m in MOTIONS)} |")
@@ -146,6 +163,8 @@ def main() -> None:
             print(f"| `depot` | skipped: {DEPOT} is absent | | | | |")
         else:
             report(case, not arguments.no_peers)
+    if tables := [name for name in TABLES if name in chosen]:
+        print_tables(tables, arguments.seed, arguments.pysdot)
     if "figures" in chosen:
         from transport_figures import draw_all
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from otswarm.arrays import Floats
 from otswarm.transport.cooling.edges import Edges
-from otswarm.transport.cooling.schedule import Cooled, cool, cool_again
+from otswarm.transport.cooling.schedule import FINE, ROUGH, Cooled, cool, cool_again
 from otswarm.transport.kernels.solve import COLD, MEMORY_COLUMNS, START, WARM, solve_blocks
 from otswarm.transport.plan import Cloud, Plan, Solution, join, overlay
 from otswarm.transport.sorting import sorted_solution
@@ -23,10 +23,13 @@ from otswarm.transport.sorting import sorted_solution
 LARGE_SITES = 64
 # From this many sites, cooling is quicker than the kernels' own start even on a plain shape.
 COOLING_SITES = 1_500
+# Where most sites must split a point, shortest paths grow dear. From this many sites, cooling
+# further costs less than it saves.
+FINE_SITES = 4_000
 # The effort allowed before cooling, for each point and for each site.
 POINT_EFFORT, SITE_EFFORT = 50.0, 700.0
 # A start from nothing, and the finish after a short cooling, may take this many times as much.
-COLD_EFFORT, FINISH_EFFORT = 3.0, 6.0
+COLD_EFFORT, FINISH_EFFORT = 3.0, 8.0
 # Once a warm start has run out of effort, so many calls go by before the next is tried.
 WAITED_CALLS = 5
 # Columns of a site's memory: two follow those of the kernels.
@@ -73,6 +76,7 @@ def _solve_large(sites: Cloud, points: Cloud, memory: Floats, deadline: float) -
         memory[:, :PRICE], memory[:, PRICE], memory[:, START] = rows[:, :3], found[1], COLD
         return Solution(found[0], True, 0.0)
     effort = POINT_EFFORT * len(columns) + SITE_EFFORT * len(rows)
+    aim = FINE if len(rows) >= FINE_SITES and _splits_points(sites, points) else ROUGH
     attempts = [Solution(_NO_PLAN, False, 0.0)]
 
     def succeeds(effort: float, afresh: bool = True, cooled: Cooled | None = None) -> bool:
@@ -91,7 +95,8 @@ def _solve_large(sites: Cloud, points: Cloud, memory: Floats, deadline: float) -
         if succeeds(effort, afresh=False):
             return attempts[-1]
         memory[:, WAIT] = WAITED_CALLS if len(attempts) > 1 else 0
-    if cooled_before:
+    # A fine aim is out of a short cooling's reach.
+    if cooled_before and aim is ROUGH:
         cooled = cool_again(old[:, :4], old[:, 4:START], old[:, HEAT], rows, columns, deadline)
         if cooled is not None and succeeds(FINISH_EFFORT * effort, cooled=cooled):
             return attempts[-1]
@@ -99,10 +104,16 @@ def _solve_large(sites: Cloud, points: Cloud, memory: Floats, deadline: float) -
         memory[:, START] = COLD
         if succeeds(COLD_EFFORT * effort):
             return attempts[-1]
-    cooled = cool(rows, columns, deadline)
+    cooled = cool(rows, columns, deadline, aim)
     if len(attempts) == 1 or time.monotonic() < deadline:
         succeeds(math.inf, cooled=cooled)
     return attempts[-1]
+
+
+def _splits_points(sites: Cloud, points: Cloud) -> bool:
+    """Whether the masses have no large common unit."""
+    unit = math.gcd(int(np.gcd.reduce(sites.masses)), int(np.gcd.reduce(points.masses)))
+    return bool(4 * unit < points.masses.mean())
 
 
 def _run_kernels(

@@ -29,15 +29,23 @@ from otswarm.transport.kernels.groups import (
 COOLING = 3.0
 # A group is split when the cost varies over it by this many heats.
 COARSENESS = 1.2
-# A site has cooled enough when it competes for this many points. A share may be left above that.
-CROWD, CROWDED_SHARE = 25.0, 0.05
+# The share of the sites that may be left more crowded than the aim.
+CROWDED_SHARE = 0.05
 # Differences of cost below this are rounding error.
 COLDEST = 1e-14
-# The edges handed on reach this many heats behind each point's best.
-FINAL_DEPTH = 4.0
 # Prices that were carried over are given up if they start by loading a site this many times over,
 # or end by misplacing this share of the mass.
 MAX_OVERLOAD, MAX_MISPLACED = 6.0, 0.015
+
+
+class Aim(NamedTuple):
+    """Cool until sites compete for `crowd` points, and list edges `depth` heats behind the best."""
+
+    crowd: float
+    depth: float
+
+
+ROUGH, FINE = Aim(25.0, 4.0), Aim(4.0, 8.0)
 
 
 class Cooled(NamedTuple):
@@ -81,7 +89,7 @@ class _Side:
         return ordered
 
 
-def cool(sites: Floats, points: Floats, deadline: float) -> Cooled | None:
+def cool(sites: Floats, points: Floats, deadline: float, aim: Aim = ROUGH) -> Cooled | None:
     """Nearly optimal prices; or None, if time ran out or the plan would be dense.
 
     Both are rows (x, y, z, mass) in tree order, with mean zero, mean square one and mass one.
@@ -89,7 +97,7 @@ def cool(sites: Floats, points: Floats, deadline: float) -> Cooled | None:
     reaches = [np.square(side[:, :3]).sum(axis=1).max() for side in (sites, points)]
     heats = np.sqrt([reaches[0] * reaches[1] + COLDEST]) / COOLING
     with suppress(TooManyEdgesError):
-        return _cooled(sites, points, np.zeros(1), heats, deadline)
+        return _cooled(sites, points, np.zeros(1), heats, deadline, aim)
     return None
 
 
@@ -99,12 +107,12 @@ def cool_again(
     """As `cool`, from the last solve's rows (x, y, z, price), their barycentres and their heats."""
     with suppress(TooManyEdgesError):
         if time.monotonic() < deadline and (start := carried(old, goals, heats, sites, points)):
-            return _cooled(sites, points, *start, deadline)
+            return _cooled(sites, points, *start, deadline, ROUGH)
     return None
 
 
 def _cooled(
-    site_rows: Floats, point_rows: Floats, prices: Floats, heats: Floats, deadline: float
+    site_rows: Floats, point_rows: Floats, prices: Floats, heats: Floats, deadline: float, aim: Aim
 ) -> Cooled | None:
     apart = len(prices) > 1
     sites, points = _Side(site_rows, apart), _Side(point_rows, apart)
@@ -115,18 +123,20 @@ def _cooled(
         stage.balance(brief=apart)
         if apart and not stage.misplaced() < MAX_MISPLACED:
             return None
-        prices, heats, site_heats = _next_start(stage, sites, points)
+        prices, heats, site_heats = _next_start(stage, sites, points, aim.crowd)
         if not np.isfinite(prices).all():
             return None
         if site_heats is not None:
             prices, heats = sites.unsorted(prices), points.unsorted(heats)
-            margins = margins_for(point_rows[:, MASS], len(prices), heats, FINAL_DEPTH)
+            margins = margins_for(point_rows[:, MASS], len(prices), heats, aim.depth)
             lister = Lister(point_rows, tree_serials(len(heats)), margins)
             return Cooled(prices, sites.unsorted(site_heats), lister.edges(site_rows, prices))
     return None
 
 
-def _next_start(stage: Stage, sites: _Side, points: _Side) -> tuple[Floats, Floats, Floats | None]:
+def _next_start(
+    stage: Stage, sites: _Side, points: _Side, crowd: float
+) -> tuple[Floats, Floats, Floats | None]:
     """Split the groups, and give the next stage's prices and heats.
 
     After the last stage they are those of the rows themselves, and the sites' heats come third.
@@ -134,11 +144,11 @@ def _next_start(stage: Stage, sites: _Side, points: _Side) -> tuple[Floats, Floa
     owners, others, site_heats = stage.edges.sites, stage.edges.rows(), stage.site_heats()
     plan = (stage.points, owners, others, stage.flows, site_heats)
     means, spreads = survey(stage.sites, *plan)
-    crowds, hot = _unresolved(stage, sites, points, spreads)
+    crowds, hot = _unresolved(stage, sites, points, spreads, crowd)
     if hot.any():
         heats = np.where(hot, stage.heats / COOLING, stage.heats)
         prices = stage.sharpened_prices(heats)
-        limits = np.where(crowds > CROWD, COARSENESS / COOLING * site_heats, COLDEST)
+        limits = np.where(crowds > crowd, COARSENESS / COOLING * site_heats, COLDEST)
         firsts, children = sites.split(spreads, limits), sites.groups
         spreads = survey(stage.points, stage.sites, others, owners, stage.flows, stage.heats)[1]
         limits = np.where(hot, COARSENESS, COARSENESS / COOLING) * heats
@@ -155,13 +165,15 @@ def _next_start(stage: Stage, sites: _Side, points: _Side) -> tuple[Floats, Floa
     return prices, heats, None if hot.any() else site_heats[parents]
 
 
-def _unresolved(stage: Stage, sites: _Side, points: _Side, spreads: Floats) -> tuple[Floats, Bools]:
+def _unresolved(
+    stage: Stage, sites: _Side, points: _Side, spreads: Floats, crowd: float
+) -> tuple[Floats, Bools]:
     """How many points each site competes for, and which points are to cool further, if any."""
     # Sites that tie whatever the heat count as one.
     varies = (stage.sites[:, EXTENT:SERIAL] * spreads) @ [1, 1, 1, 2, 2, 2] > COLDEST**2
     sizes = np.diff(sites.starts)
     plan = (*stage.edges[:2], stage.flows, stage.heats, stage.masses, stage.capacities)
-    crowds, hot = crowding(*plan, np.diff(points.starts), np.where(varies, sizes, 1), CROWD)
-    crowded = sizes[crowds > 1.5 * CROWD].sum() / len(sites.rows)
-    unfinished = crowds.max() > 8 * CROWD or crowded > CROWDED_SHARE
+    crowds, hot = crowding(*plan, np.diff(points.starts), np.where(varies, sizes, 1), crowd)
+    crowded = sizes[crowds > 1.5 * crowd].sum() / len(sites.rows)
+    unfinished = crowds.max() > 8 * ROUGH.crowd or crowded > CROWDED_SHARE
     return crowds, hot & (stage.heats > COLDEST) & unfinished

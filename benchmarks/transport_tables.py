@@ -1,0 +1,125 @@
+"""The tables of hard shapes, the hunt, growth with size, and the fastest peers."""
+
+import subprocess
+import tempfile
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import ot
+
+from otswarm import Assigner
+from otswarm.arrays import Floats
+from transport_cases import clustered_start, make_target
+from transport_certificate import certify
+from transport_hunt import plain_times, run_cycles, try_draw
+from transport_peers import block_loop
+from transport_shapes import Input
+
+# Robots, and the solves in their run.
+SIZES = ((2_000, 15), (5_000, 15), (15_000, 3))
+HARD = (
+    Input("grid", "upright-text"),
+    Input("row", "gaussian"),
+    Input("gaussian", "gaussian", "pareto"),
+    Input("gaussian", "clusters"),
+    # The rest are the hunt's finds.
+    Input("gaussian", "ring"),
+    Input("gaussian", "tails"),
+    Input("gaussian", "gaussian", "random"),
+    Input("spiral", "towns"),
+)
+HUNT_ROBOTS, HUNT_DRAWS, HUNT_SHOWN = 2_000, 30, 4
+
+
+def print_row(*cells: str) -> None:
+    print(f"| {' | '.join(cells)} |", flush=True)
+
+
+def print_head(*cells: str) -> None:
+    print()
+    print_row(*cells)
+    print_row("---", *["---:"] * (len(cells) - 1))
+
+
+def shapes() -> None:
+    heads = [(f"{robots:,}: first", f"{cycles} solves") for robots, cycles in SIZES]
+    print_head("start/target/weights", *(head for pair in heads for head in pair))
+    plains = [plain_times(robots, 10 * robots, cycles) for robots, cycles in SIZES]
+    print_row("plain", *(f"{t:.2f} s" for plain in plains for t in (plain.first, plain.total)))
+    for case in HARD:
+        ratios = []
+        for (robots, cycles), plain in zip(SIZES, plains, strict=True):
+            times = run_cycles(*case.make(robots, 10 * robots), cycles)
+            ratios += [times.first / plain.first, times.total / plain.total]
+        print_row(f"`{case}`", *(f"{ratio:.1f}x" for ratio in ratios))
+
+
+def hunt(first_seed: int = 0) -> None:
+    seeds = range(first_seed, first_seed + HUNT_DRAWS)
+    finds = [(*try_draw(seed, HUNT_ROBOTS), seed) for seed in seeds]
+    print_head(f"the slowest of {HUNT_DRAWS} draws", "first", "3 solves")
+    for first, run, drawn, seed in sorted(finds, key=lambda find: -max(find[:2]))[:HUNT_SHOWN]:
+        print_row(f"seed {seed}: {drawn}", f"{first:.1f}x", f"{run:.1f}x")
+    print_row("the median", *(f"{np.median([find[k] for find in finds]):.1f}x" for k in (0, 1)))
+
+
+def growth() -> None:
+    print_head("four Gaussians", "first", "later: arrive", "later: half-way")
+    rows = []
+    for robots, repeats in ((10_000, 3), (100_000, 1)):
+        target = make_target("gaussians", 10 * robots)
+        run = partial(run_cycles, clustered_start(robots, target), target.points, None, 3)
+        runs = [(run(1.0), run(0.5)) for _ in range(repeats)]
+        times = [((a.first + b.first) / 2, np.mean(a.later), np.mean(b.later)) for a, b in runs]
+        rows.append(np.median(times, axis=0))
+        print_row(f"{robots:,} x {10 * robots:,}", *(f"{t:.2f} s" for t in rows[-1]))
+    print_row("growth", *(f"{ratio:.0f}x" for ratio in rows[1] / rows[0]))
+
+
+def peers(pysdot_python: Path | None = None) -> None:
+    print_head("first cycle", "otswarm", "peer", "peer over ours")
+    target = make_target("gaussians", 100_000)
+    start = clustered_start(10_000, target)
+    blocks = partial(block_loop(target, start, None), start, None)
+    _race("10,000 x 100,000, against POT's blocks", start, target.points, partial(_seconds, blocks))
+    for robots in (10_000, 100_000) if pysdot_python else ():
+        side = round((10 * robots) ** 0.5)
+        grid = (np.column_stack(np.divmod(np.arange(side**2), side)) + 0.5) / side
+        start = np.random.default_rng(0).random((robots, 2))
+        label = f"{robots:,} on a square of {side**2:,} samples, against pysdot"
+        _race(label, start, grid, partial(_pysdot_seconds, pysdot_python, start))
+    for robots in (10_000, 50_000):
+        target = make_target("gaussians", robots)
+        start = clustered_start(robots, target)
+        sliced = partial(ot.bsp.compute_bspot_bijection, start, target.points, n_plans=64)
+        _race(
+            f"M = N = {robots:,}, against `ot.bsp`", start, target.points, partial(_seconds, sliced)
+        )
+
+
+def _race(label: str, positions: Floats, targets: Floats, peer: Callable[[], float]) -> None:
+    """Wall-clock medians of turns taken alternately, so that both sides meet the same load."""
+    turns = []
+    for _ in range(3 if len(positions) <= 10_000 else 1):
+        start = time.perf_counter()
+        result = Assigner(targets).assign(positions)
+        turns.append((time.perf_counter() - start, peer()))
+    certify(positions, targets, result.coupling, result.prices)
+    ours, theirs = np.median(turns, axis=0)
+    print_row(label, f"{ours:.2f} s", f"{theirs:.2f} s", f"{theirs / ours:.1f}x")
+
+
+def _seconds(work: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+def _pysdot_seconds(python: Path, positions: Floats) -> float:
+    with tempfile.TemporaryDirectory() as folder:
+        np.save(path := Path(folder) / "positions.npy", positions)
+        command = [python, Path(__file__).with_name("transport_pysdot.py"), path]
+        return float(subprocess.check_output(command, text=True).split()[-1])
