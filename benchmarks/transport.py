@@ -21,6 +21,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from otswarm.transport import warm_up
+from otswarm.transport.chunks import SAMPLES_PER_THREAD
 from transport_cases import (
     CASES,
     DEPOT,
@@ -114,18 +115,18 @@ def figure(number: float) -> str:
 def report(case: Case, with_peers: bool) -> None:
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
         ours, megabytes = fresh.submit(run_ours, case).result()
-    own = milliseconds(ours, "wall")
+    own = milliseconds(ours, "cpu")
 
     def row(label: str, solver: str, cells: list[str]) -> None:
         print(f"| {label} | {solver} | {' | '.join(cells)} |", flush=True)
 
     label = f"`{case.name}` {case.robots:,} x {case.samples:,}"
     row(label, f"**otswarm**, {megabytes:,.0f} MB", [figure(ms) for ms in own])
-    if not case.refine:
-        row("", "**otswarm**, CPU time", [figure(ms) for ms in milliseconds(ours, "cpu")])
+    if not case.refine and case.samples >= 2 * SAMPLES_PER_THREAD:
+        row("", "**otswarm**, by the clock", [figure(ms) for ms in milliseconds(ours, "wall")])
     for name in case.peers if with_peers else ():
         with threadpool_limits(1):
-            pairs = zip(milliseconds(run_peer(case, name, ours), "wall"), own, strict=True)
+            pairs = zip(milliseconds(run_peer(case, name, ours), "cpu"), own, strict=True)
         row("", name, [f"{figure(theirs)} ({theirs / ms:.1f}x)" for theirs, ms in pairs])
 
 
@@ -155,7 +156,7 @@ def main() -> None:
         parser.error(f"there is no case {min(unknown)}; choose from {', '.join(names)}")
     chosen = arguments.names or [*USUAL_CASES, *TABLES]
     if cases := [case for case in CASES if case.name in chosen]:
-        print("Milliseconds a cycle, by the wall clock. In brackets, the peer's time over ours.\n")
+        print("Milliseconds of CPU a cycle. In brackets, the peer's time over ours.\n")
         print(f"| case | solver | first cycle | {' | '.join(f'later: {m}' for m in MOTIONS)} |")
         print("| --- | --- |" + " ---: |" * (1 + len(MOTIONS)), flush=True)
     for case in cases:

@@ -1,4 +1,4 @@
-"""The paper's three figures, our scaling figure, and final W₂ over 20 seeds."""
+"""The paper's three figures, and final W₂ over 20 seeds."""
 
 from pathlib import Path
 from typing import Any
@@ -135,29 +135,6 @@ def draw_times() -> Figure:
     return figure
 
 
-def draw_scaling() -> Figure:
-    figure = Figure((10, 4), layout="constrained")
-    panels = figure.subplots(1, 2, sharey=True)
-    for name, style, largest, make in (
-        ("POT, global", "C0o--", 1_000, emd),
-        ("otswarm, exact", "C0o-", 10_000, lambda target, _: assigner(target)),
-        ("POT, blocks", "C1s--", 10_000, lambda target, start: block_loop(target, start, None)),
-        ("otswarm, blocks", "C1s-", 10_000, lambda target, _: assigner(target, refine=False)),
-    ):
-        sizes = [m for m in (30, 100, 300, 1_000, 3_000, 10_000) if m <= largest]
-        times = []
-        for robots in sizes:
-            target = make_target("gaussians", 10 * robots)
-            start = clustered_start(robots, target)
-            times.append(cycle_times(make(target, start), start, 3 if robots < 1_000 else 1))
-        panels[0].loglog(sizes, [row[0] for row in times], style, ms=4, label=name)
-        panels[1].loglog(sizes, [row[1:].mean() for row in times], style, ms=4)
-    for axes, title in zip(panels, ("first cycle", "mean of cycles 2 to 4"), strict=True):
-        label_times(axes, "robots M, with N = 10 M", title)
-    panels[0].legend()
-    return figure
-
-
 def draw_quality() -> Figure:
     """Prints the table too."""
     finals: dict[str, list[float]] = {}
@@ -191,7 +168,7 @@ def draw_quality() -> Figure:
 
 def draw_all(folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
-    for draw in (draw_trajectories, draw_descent, draw_times, draw_scaling, draw_quality):
+    for draw in (draw_trajectories, draw_descent, draw_times, draw_quality):
         with threadpool_limits(1):
             draw().savefig(folder / f"benchmark-{draw.__name__.removeprefix('draw_')}.png", dpi=90)
     print(f"\nThe figures are in {folder}")

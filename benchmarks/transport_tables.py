@@ -18,6 +18,9 @@ from transport_hunt import plain_times, run_cycles, try_draw
 from transport_peers import block_loop
 from transport_shapes import Input
 
+# CPU and wall-clock seconds.
+Seconds = tuple[float, float]
+
 # Robots, and the solves in their run.
 SIZES = ((2_000, 15), (5_000, 15), (15_000, 3))
 HARD = (
@@ -80,7 +83,7 @@ def growth() -> None:
 
 
 def peers(pysdot_python: Path | None = None) -> None:
-    print_head("first cycle", "otswarm", "peer", "peer over ours")
+    print_head("first cycle", "our CPU", "the peer's", "lead in CPU", "lead by the clock")
     target = make_target("gaussians", 100_000)
     start = clustered_start(10_000, target)
     blocks = partial(block_loop(target, start, None), start, None)
@@ -100,26 +103,28 @@ def peers(pysdot_python: Path | None = None) -> None:
         )
 
 
-def _race(label: str, positions: Floats, targets: Floats, peer: Callable[[], float]) -> None:
-    """Wall-clock medians of turns taken alternately, so that both sides meet the same load."""
-    turns = []
+def _race(label: str, positions: Floats, targets: Floats, peer: Callable[[], Seconds]) -> None:
+    """Medians of turns taken alternately, so that both sides meet the same load."""
+    results, turns = [], []
     for _ in range(3 if len(positions) <= 10_000 else 1):
-        start = time.perf_counter()
-        result = Assigner(targets).assign(positions)
-        turns.append((time.perf_counter() - start, peer()))
-    certify(positions, targets, result.coupling, result.prices)
+        own = _seconds(lambda: results.append(Assigner(targets).assign(positions)))
+        turns.append((own, peer()))
+    certify(positions, targets, results[-1].coupling, results[-1].prices)
     ours, theirs = np.median(turns, axis=0)
-    print_row(label, f"{ours:.2f} s", f"{theirs:.2f} s", f"{theirs / ours:.1f}x")
+    print_row(
+        label, f"{ours[0]:.2f} s", f"{theirs[0]:.2f} s", *(f"{r:.1f}x" for r in theirs / ours)
+    )
 
 
-def _seconds(work: Callable[[], object]) -> float:
-    start = time.perf_counter()
+def _seconds(work: Callable[[], object]) -> Seconds:
+    cpu, wall = time.process_time(), time.perf_counter()
     work()
-    return time.perf_counter() - start
+    return time.process_time() - cpu, time.perf_counter() - wall
 
 
-def _pysdot_seconds(python: Path, positions: Floats) -> float:
+def _pysdot_seconds(python: Path, positions: Floats) -> Seconds:
     with tempfile.TemporaryDirectory() as folder:
         np.save(path := Path(folder) / "positions.npy", positions)
         command = [python, Path(__file__).with_name("transport_pysdot.py"), path]
-        return float(subprocess.check_output(command, text=True).split()[-1])
+        cpu, wall = subprocess.check_output(command, text=True).split()[-2:]
+    return float(cpu), float(wall)

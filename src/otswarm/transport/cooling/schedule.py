@@ -176,4 +176,4 @@ def _unresolved(
     crowds, hot = crowding(*plan, np.diff(points.starts), np.where(varies, sizes, 1), crowd)
     crowded = sizes[crowds > 1.5 * crowd].sum() / len(sites.rows)
     unfinished = crowds.max() > 8 * ROUGH.crowd or crowded > CROWDED_SHARE
-    return crowds, hot & (stage.heats > COLDEST) & unfinished
+    return crowds, hot & (unfinished and stage.heats.min() > COLDEST)

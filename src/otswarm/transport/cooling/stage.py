@@ -18,18 +18,18 @@ from otswarm.transport.kernels.rounds import BARRED
 # In heats: how far behind the best a listed site may be, how far a step may shift one edge against
 # the others, and the shift after which the edges are listed again.
 DEPTH, MAX_SWING, STALE_SWING = 6.0, 12.0, 4.2
-# Edges are listed this far in a stage of few groups for each site, where that costs little, and
-# wherever more than this share of one site's mass is cut off from the sites that have room for it.
-DEEP, SMALL, MAX_STRANDED = 16.0, 1.5, 0.08
-# Newton steps in all, in a brief stage, and in a row that gain little.
-MAX_STEPS, BRIEF_STEPS, MAX_IDLE = 12, 2, 2
+# A stage of so few groups for each site is cheap, and settles which links carry mass across gaps.
+# A link that is lost is dear to find again, so it lists edges this far.
+SMALL, DEEP = 1.5, 16.0
+# Newton steps in a small stage, in a large one, in a brief one, and in a row that gain little.
+MAX_STEPS, LARGE_STEPS, BRIEF_STEPS, MAX_IDLE = 12, 3, 2, 2
 # The loads are balanced when they are out by less than these shares, on average and at worst.
 MEAN_ERROR, WORST_ERROR = 0.03, 0.25
 # A site whose load is outside these multiples of its capacity is priced afresh.
 STARVED, GREEDY = 0.3, 10.0
-MAX_BARRINGS = 8
+MAX_BARRINGS, MAX_STIFFENINGS = 8, 2
 # How much a site's own step allows for the points that it already holds. More would oscillate.
-BOLDNESS = 0.3
+BOLDNESS = 0.05
 
 
 class Stage:
@@ -39,9 +39,11 @@ class Stage:
         self, sites: Floats, points: Floats, heats: Floats, prices: Floats, unit: float
     ) -> None:
         """`unit` is the mean mass of one site, as against a group of them."""
-        self.sites, self.points, self.heats, self._unit = sites, points, heats, unit
+        self.sites, self.points, self.heats = sites, points, heats
         self.capacities, self.masses = sites[:, MASS].copy(), points[:, MASS].copy()
-        self._set_depth(DEEP if (len(sites) + len(points)) * unit < SMALL else DEPTH)
+        self._small = (len(sites) + len(points)) * unit < SMALL
+        margins = margins_for(self.masses, len(sites), heats, DEEP if self._small else DEPTH)
+        self._lister = Lister(points, points[:, SERIAL].copy(), margins)
         self._list_tamed(prices)
         self._relax()
 
@@ -64,27 +66,16 @@ class Stage:
         gains = self.flows * leads(starts, sites, values, self.flows, scales, self.masses, rises)
         return self.prices + self._stiffness.rises(sums_by(sites, gains, len(rises)))
 
-    def _set_depth(self, depth: float) -> None:
-        margins = margins_for(self.masses, len(self.sites), self.heats, depth)
-        self._depth = depth
-        self._lister = Lister(self.points, self.points[:, SERIAL].copy(), margins)
-
     def balance(self, brief: bool = False) -> None:
         """Take Newton steps until the loads are nearly right, or stop improving."""
         least, idle = math.inf, 0
-        for _ in range(BRIEF_STEPS if brief else MAX_STEPS):
+        for _ in range(BRIEF_STEPS if brief else MAX_STEPS if self._small else LARGE_STEPS):
             for _ in range(4):
                 if np.abs(self._overloads()).max() < 0.7:
                     break
                 self._relax()
             length, swing = self._newton_step()
             errors, stale = self._errors(), swing > STALE_SWING
-            # A link that is lost now is never found again, and is dear to mend exactly.
-            stranded = self._stiffness.stranded(self._loads - self.capacities) / self._unit
-            if stranded > MAX_STRANDED and self._depth < DEEP and not brief:
-                self._set_depth(DEEP)
-                self._list_tamed(self.prices)
-                continue
             worst = errors.max() * (1 + stale)
             if length == 1 and worst < WORST_ERROR and errors @ self.capacities < MEAN_ERROR:
                 return
@@ -99,7 +90,7 @@ class Stage:
         """Returns the share of a full step that was taken, and the largest swing that it made."""
         starts, sites, values = self.edges
         capacities, masses, flows = self.capacities, self.masses, self.flows
-        for _ in range(3):
+        for _ in range(MAX_STIFFENINGS + 1):
             self._stiffness = Stiffness(self.edges, flows, self.heats, masses, capacities)
             rises = self._stiffness.rises(self._loads - capacities)
             swings = abs(

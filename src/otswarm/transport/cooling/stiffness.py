@@ -33,10 +33,6 @@ class Stiffness:
         """`excess` without what no edge can carry out of a connected part of the plan."""
         return excess - self._shares * self._totals(excess)
 
-    def stranded(self, excess: Floats) -> float:
-        """The largest excess or shortfall of any connected part."""
-        return float(np.abs(np.bincount(self._parts, excess)).max())
-
     def rises(self, excess: Floats, reduction: float = REDUCTION) -> Floats:
         """The change of prices that sheds the movable excess. It averages zero over each part."""
         residual = np.zeros(self._count)
