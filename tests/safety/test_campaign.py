@@ -9,13 +9,14 @@ from otswarm.files.occupancy import OccupancyMap
 from support.scenarios import REPOSITORY, shared_map
 
 BAD_NETWORK, DOUBLE_INTEGRATORS = 4, 3  # seeds
+LONG = ("batteries", "home, indoors")  # tests/swarm/test_sortie.py has shorter runs of these
 
 
 @pytest.mark.parametrize(
     ("family", "seed"),
     [
-        *((family, BAD_NETWORK) for family in FAMILIES),
-        *((family, 1) for family in ("dense", "pinched", "doorway")),
+        *((family, BAD_NETWORK) for family in FAMILIES if family not in LONG),
+        *((family, 1) for family in ("dense", "pinched", "doorway", "building")),
         ("crossing", DOUBLE_INTEGRATORS),
         ("swap", DOUBLE_INTEGRATORS),
     ],

@@ -1,6 +1,7 @@
 """Follows the roadmap to one goal, by heading for the farthest point of the route in sight."""
 
 import math
+from itertools import compress
 
 import numpy as np
 
@@ -55,6 +56,11 @@ class Route:
             ahead.pop()
             if not ahead or self._in_sight(here, goal[None], 0.0)[0]:
                 return None
+        # One that is nearer would be passed before the next look, and the robot would turn back.
+        beyond = np.linalg.norm(roadmap.nodes[ahead] - here, axis=1) > _LOOK_AGAIN_AFTER
+        if not beyond.any():
+            return None
+        ahead = list(compress(ahead, beyond))
         seen = np.flatnonzero(self._in_sight(here, roadmap.nodes[ahead], COMFORT))
         node = ahead[seen[-1] if len(seen) else 0]
         x, y = roadmap.nodes[node]

@@ -145,7 +145,7 @@ class Mission:
                 f"{self.path}: robots.start: {times} robots are named '{name}'. Rename one."
             )
         with self._naming("robots"):
-            check_wiring(robots, self.scenario.control.rate)
+            check_wiring(robots, self.scenario.control.rate, self.dimensions)
         return tuple(robots)
 
     @cached_property
