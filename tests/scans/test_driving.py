@@ -7,6 +7,7 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from campaign_sensing import hall, least_obstacle_distance, run_case
+from otswarm.runs.incidents import reach
 from otswarm.scenario import load_mission
 from otswarm.scenario.sensing import Obstacle
 from otswarm.sim.loop import Simulation
@@ -201,7 +202,9 @@ def test_a_shut_door_is_named_and_used_once_it_opens(tmp_path, fleet, target, wo
     ).until(11.9)
     coordinator = run.simulation.coordinator
     assert run.memory.said(words) and coordinator.cycle.members.tolist() == members
-    assert run.until().memory.said("no longer shut") and run.gap > 0
+    (finding,) = reach(run.memory.events)
+    assert words in finding.clause and finding.state == ("held" if "%" in words else "broken")
+    assert "for a while" in reach(run.until().memory.events)[0].clause and run.gap > 0
     assert coordinator.cycle.target is run.mission.targets[0] and coordinator.settling.settled
     assert run.plant.positions[:, 0].min() > 5.5
 
@@ -223,6 +226,33 @@ def test_a_wall_that_is_nearer_than_mapped_is_neither_touched_nor_pressed_for_ev
         simulation={"obstacles": [lining]},
     ).until(40)
     assert run.settled and run.gap > 0
+
+
+@pytest.mark.parametrize("stamped", ["first", "last"])
+def test_a_scan_that_turning_smears_leaves_no_ghosts(tmp_path, stamped):
+    """Like an LDS-01's, its beams are listed in the reverse of their order in time."""
+    sweep, beams = 0.2, np.arange(360)
+
+    def smear(scan):
+        turned = run.plant.twists[0, 5] * sweep * beams / 360
+        ranges = scan.ranges[(beams - np.rint(np.degrees(turned)).astype(int)) % 360]
+        stamp = scan.stamp - sweep * (stamped == "first")
+        return scan._replace(ranges=ranges, sweep=sweep, stamp=stamp)
+
+    things = [Obstacle(x=1.2, y=3.9, size=(0.4, 1.0)), Obstacle(x=1.0, y=5.2, radius=0.2)]
+    run = Run(
+        tmp_path,
+        {"start": starts([(0.5, 4)], yaw=3.0)},
+        smear,
+        map=hall(tmp_path),
+        target={"points": [[2.2, 4]]},
+        simulation={
+            "obstacles": [thing.model_dump(mode="json", exclude_none=True) for thing in things]
+        },
+    )
+    assert run.until(25).settled and run.gap > 0
+    cells = run.simulation.scouting.scout.chart.cells
+    assert len(cells) and np.abs(cells[:, None] - [1.2 + 3.9j, 1 + 5.2j]).min(axis=1).max() < 0.7
 
 
 def test_mates_and_walls_in_the_scans_are_no_obstacles(tmp_path):

@@ -6,7 +6,7 @@ import numpy as np
 
 from otswarm.runs.course import Course
 from otswarm.runs.cycles import Cycles
-from otswarm.runs.findings import BATTERIES, FLEET, GEOFENCE, OBSTACLES, Finding
+from otswarm.runs.findings import BATTERIES, FLEET, GEOFENCE, OBSTACLES, REACH, Finding
 from otswarm.runs.sightings import Charges
 from otswarm.runs.trajectory import Separation, Trajectory
 from otswarm.runs.trespass import Crossing
@@ -18,6 +18,8 @@ from otswarm.swarm.records import FLAT, Event
 _LEFT_OUT = "left out: "
 _NOBODY = "no robot can take part"
 _NOT_HOME = "it did not get home"
+_SHUT = ("obstacles shut ", "obstacles split ")
+_REOPENED = "obstacles no longer shut "
 _GONE_AFTER = 2.0  # s without a position
 
 
@@ -97,6 +99,17 @@ def geofence(crossings: Sequence[Crossing], trajectory: Trajectory) -> Finding:
     if not trajectory.steps:
         return Finding(GEOFENCE, "unchecked", "no position shows the geofence being kept")
     return Finding(GEOFENCE, "held", "no robot crossed the geofence")
+
+
+def reach(events: Sequence[Event]) -> list[Finding]:
+    """A finding only if things that the map does not show have cut the fleet or its target."""
+    told = [event.message for event in events if event.message.startswith((*_SHUT, _REOPENED))]
+    if not told:
+        return []
+    if told[-1].startswith(_REOPENED):
+        return [Finding(REACH, "held", "obstacles were in the way for a while", notable=True)]
+    useless = "whole target" in told[-1] or "off from all" in told[-1]
+    return [Finding(REACH, "broken" if useless else "held", told[-1], notable=not useless)]
 
 
 def obstacles(moving: Separation, standing: Separation) -> Finding:

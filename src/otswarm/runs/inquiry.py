@@ -90,6 +90,7 @@ def inquire(
     losses = incidents.fleet(events, course, cycles, trajectory)
     if course.formations or losses.state == "broken":
         findings.append(losses)
+    findings += incidents.reach(events)
     if len(charges.times):
         findings.append(incidents.batteries(charges, names))
     if fence_watch.watching and fleet:
