@@ -115,3 +115,23 @@ def test_the_checker_refuses_what_is_not_the_optimum():
     ]:
         with pytest.raises(CertificateError, match=message):
             certify(positions, targets, coupling, prices)
+
+
+def test_prices_that_cooling_gets_wrong_are_given_up(monkeypatch):
+    cool, started = methods.cool, []
+
+    def spoiled(*arguments):
+        cooled = cool(*arguments)
+        return cooled._replace(prices=cooled.prices[::-1].copy())
+
+    def noted(sites, points, memory, deadline, effort, afresh, edges):
+        started.append(bool(len(edges.sites)))
+        return run(sites, points, memory, deadline, effort, afresh, edges)
+
+    run = methods._run_kernels
+    for name, value in [("cool", spoiled), ("_run_kernels", noted), ("COOLING_SITES", 1)]:
+        monkeypatch.setattr(methods, name, value)
+    monkeypatch.setattr(methods, "FINISH_EFFORT", 0.1)
+    positions, targets, _ = make_problem(0, 300, 3000)
+    certified(Assigner(targets).assign(positions), positions, targets)
+    assert started[:2] == [True, False]

@@ -30,6 +30,8 @@ FINE_SITES = 4_000
 POINT_EFFORT, SITE_EFFORT = 50.0, 700.0
 # A start from nothing, and the finish after a short cooling, may take this many times as much.
 COLD_EFFORT, FINISH_EFFORT = 3.0, 8.0
+# Past this, it is rounding error and not the limit that is ending the turns.
+MAX_EFFORT = 1e12
 # Once a warm start has run out of effort, so many calls go by before the next is tried.
 WAITED_CALLS = 5
 # Columns of a site's memory: two follow those of the kernels.
@@ -105,8 +107,17 @@ def _solve_large(sites: Cloud, points: Cloud, memory: Floats, deadline: float) -
         if succeeds(COLD_EFFORT * effort):
             return attempts[-1]
     cooled = cool(rows, columns, deadline, aim)
-    if len(attempts) == 1 or time.monotonic() < deadline:
-        succeeds(math.inf, cooled=cooled)
+    # Cooling is not sure to help. Taking turns with the kernels' own start, at ever more effort,
+    # costs at most a few times what the better of the two needs.
+    effort = math.inf if cooled is None else 2 * FINISH_EFFORT * effort
+    while len(attempts) == 1 or time.monotonic() < deadline:
+        if cooled is not None and (succeeds(effort, cooled=cooled) or time.monotonic() >= deadline):
+            break
+        if cooled is not None:
+            memory[:, START] = COLD
+        if succeeds(effort) or effort == math.inf:
+            break
+        effort = 4 * effort if effort < MAX_EFFORT else math.inf
     return attempts[-1]
 
 
