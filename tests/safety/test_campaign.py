@@ -16,7 +16,7 @@ LONG = ("batteries", "home, indoors")  # tests/swarm/test_sortie.py has shorter 
     ("family", "seed"),
     [
         *((family, BAD_NETWORK) for family in FAMILIES if family not in LONG),
-        *((family, 1) for family in ("dense", "pinched", "doorway", "building")),
+        *((family, 1) for family in ("dense", "pinched", "doorway", "building", "dead stop")),
         ("crossing", DOUBLE_INTEGRATORS),
         ("swap", DOUBLE_INTEGRATORS),
     ],

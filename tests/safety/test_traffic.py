@@ -72,7 +72,7 @@ def test_robots_on_one_spot_may_not_move():
     assert filter_velocity((0.3, 0.2, 0.1), spaces, 1.0) == pytest.approx((0, 0, 0))
 
 
-@given(SEEDS, st.sampled_from([0, 1]))
+@given(st.integers(0, 119), st.sampled_from([0, 1]))
 def test_a_drone_that_is_driven_at_a_plane_stops_before_it(seed, late_steps):
     random = np.random.default_rng(seed)
     top, lag, angle = random.uniform(1, 10), random.uniform(0.2, 0.6), random.uniform(0, 1.2)

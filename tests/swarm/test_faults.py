@@ -196,6 +196,19 @@ def test_the_clock_names_its_trouble_and_never_runs_backwards():
     assert (clock.running, clock.now) == (True, pytest.approx(0.5))
 
 
+def test_a_paused_clock_is_one_warning_and_no_robots_fault(tmp_path):
+    simulation = Simulation(mission_of(tmp_path, target=blob(1, 0), robots={"count": 3}), Memory())
+    simulation.step()
+    clock = SwarmClock(0.1)
+    clock.update(1.0, 5.0)
+    clock.update(1.0, 6.0)
+    for index, pilot in enumerate(simulation.pilots):
+        pilot.halt(clock.trouble)
+        simulation.coordinator.hear(index, pilot.status, 0.1)
+    (event,) = simulation.coordinator.events
+    assert (event.level, event.subject) == ("warning", "swarm")
+
+
 def test_a_long_stall_of_the_process_makes_its_data_old():
     clock = SwarmClock(0.1)
     clock.update(1000.0, 5.0)

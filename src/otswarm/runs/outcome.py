@@ -116,7 +116,8 @@ def _of_many(formations: list[Formation], cycles: Cycles) -> str:
         )
         before = "the first did not form" if earlier[0].failed else before
     elif times:
-        before = f"{len(times):,} of the others formed, the slowest in {seconds(max(times))}"
+        share = "all" if len(times) == len(earlier) else f"{len(times):,} of"
+        before = f"{share} the others formed, the slowest in {seconds(max(times))}"
     else:
         before = "the others did not form before they ended"
     before += f", {spread}" if many else ""

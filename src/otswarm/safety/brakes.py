@@ -11,6 +11,7 @@ from otswarm.safety.halfspaces import HalfSpace
 
 COMMAND_SPAN = 1.5  # control steps for which a command is taken to act; one would chatter
 _RETREAT_SPEED = 0.1  # m/s
+_HEAD_ON = 0.3  # of the speed, towards a plane; at less, steering clears it sooner
 _LONGEST_MEMORY = 2.0  # s of commands that may still be on their way
 
 
@@ -33,8 +34,16 @@ class Brakes:
     """
 
     def __init__(
-        self, max_speed: float, braking: float, lag: float, latency: float, period: float
+        self,
+        max_speed: float,
+        braking: float,
+        lag: float,
+        latency: float,
+        period: float,
+        play: float = 0.0,
     ) -> None:
+        """It backs away only from a plane that it is more than `play` m beyond."""
+        self._play = play
         self._max_speed, self._braking, self._lag = max_speed, braking, lag
         self._latency, self._period = latency, period
         self._gain = -math.expm1(-period / lag) if lag else 1.0  # of u - v, in one step
@@ -43,6 +52,7 @@ class Brakes:
         self._sent: deque[tuple[float, ...]] = deque(maxlen=math.ceil(_LONGEST_MEMORY / period))
         self._point = self._velocity = ZERO
         self._speed = self._span = 0.0
+        self._overrun = False  # it is fast, and cannot stop before a plane ahead
         self._across, self._along = 1.0, 0.0  # K = across I + along v vᵀ
 
     def locate(self, position: Vector, velocity: Vector, age: float, doubt: float) -> None:
@@ -65,6 +75,7 @@ class Brakes:
             unseen -= 1
             if unseen <= 1e-9:
                 break
+        self._overrun = False
         self._point, self._span = (x, y, z), COMMAND_SPAN * period + doubt
         if not lag:
             # The command is the velocity, and its braking distance counts as time.
@@ -73,10 +84,11 @@ class Brakes:
             return
         self._velocity = (vx, vy, vz)
         self._speed = speed = math.sqrt(vx * vx + vy * vy + vz * vz)
-        ramp = speed / self._braking
-        if ramp > lag:
-            coast, rate = (ramp + lag * lag / ramp) / 2, self._gain / period
-            self._across, self._along = 1 + (coast - lag) * rate, (ramp - coast) * rate / speed**2
+        if speed > self._widest_change:
+            ramp = speed / self._braking
+            self._across = 1 + ((ramp + lag * lag / ramp) / 2 - lag) * self._gain / period
+            # Along the way it is a secant, so that full braking leaves the point exactly in place.
+            self._along = (speed / self._widest_change - self._across) / speed**2
         else:
             self._across, self._along = 1.0, 0.0
 
@@ -106,8 +118,12 @@ class Brakes:
             if not (nx or ny or nz):
                 return standstill()
             limit = (room - nx * x - ny * y - nz * z) / span
-            if limit < -_RETREAT_SPEED:
-                limit = -_RETREAT_SPEED
+            if limit < 0:
+                self._overrun |= (
+                    bool(along) and nx * vx + ny * vy + nz * vz > _HEAD_ON * self._speed
+                )
+                # Backing away from every small excess would make it shiver between two planes.
+                limit = min(max(limit + self._play / span, -_RETREAT_SPEED), 0.0)
             if along:
                 towards = nx * vx + ny * vy + nz * vz
                 bend = along * towards
@@ -125,6 +141,8 @@ class Brakes:
 
     def attainable(self, command: Vector, spaces: Sequence[HalfSpace]) -> Vector:
         """A filtered command, moved towards a straight stop if the robot cannot swerve so hard."""
+        if self._overrun:
+            return ZERO  # nothing brakes harder
         if not self._lag or math.dist(command, self._velocity) <= self._widest_change:
             return command
         (vx, vy, vz), kept = self._velocity, max(1 - self._widest_change / (self._speed or 1), 0)

@@ -19,6 +19,8 @@ from otswarm.swarm.orders import ERROR, Orders, Status
 from otswarm.swarm.records import Event
 from otswarm.targets import Target
 
+_ONE_PAUSE = 1.0  # s
+
 
 class Coordinator(Commands):
     """Each control step, pass `roster.snapshot` to `due`. Give a request to `planner.plan`, on
@@ -47,7 +49,7 @@ class Coordinator(Commands):
         self._new_target = True
         self._planning = self._outdated = False
         self._open = False  # a cycle has begun, and has not been closed
-        self._retargeted_at = -math.inf
+        self._retargeted_at = self._paused_at = -math.inf
         self._noted: tuple[str, ...] = ()
         self._cycle_ends = self._stage_ends = math.inf
         # While the fleet gathers: the most robots present so far, and since when.
@@ -144,7 +146,12 @@ class Coordinator(Commands):
         """Takes a controller's report on its robot."""
         if status.level == ERROR and self.started:
             before, name = self.roster.status(index, now), self.mission.robots[index].name
-            if not (before and before.level == ERROR):
+            if status.message.startswith("/clock"):
+                # Every controller says so, and none is at fault.
+                if now - self._paused_at > _ONE_PAUSE:
+                    self.tell("warning", status.message)
+                self._paused_at = now
+            elif not (before and before.level == ERROR):
                 self.events.append(Event(now, "error", name, status.message))
         self.roster.report(index, status, now)
 

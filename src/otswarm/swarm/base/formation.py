@@ -10,7 +10,6 @@ import numpy as np
 from otswarm.arrays import Floats, Ints
 from otswarm.swarm.base.placement import Room
 from otswarm.targets import Target
-from otswarm.transport.matching import match
 
 _CONVERGED = 3e-4  # of the cost, gained in one solve
 _OVERSHOOT = 0.6  # of a step; going past the barycentres about halves the solves
@@ -69,7 +68,8 @@ def look_ahead(
         for _ in range(_RESTARTS):
             drawn = target.points[random.choice(len(target.points), count, p=target.weights)]
             drawn = drawn + random.normal(0, 0.01 * math.sqrt(best.cost), drawn.shape)
-            drawn = drawn[match(best.places, drawn)]  # so that a row stays near its block
+            # A row stays near its block, but robots of unequal share may try each other's places.
+            drawn = drawn[room.placement.deal(best.places, drawn, by_routes=False)]
             other = descent.run(room.confine(drawn), room.confine, most, _OVERSHOOT)
             if other.cost < _WORTH_A_RESTART * best.cost:
                 best = other

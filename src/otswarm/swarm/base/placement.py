@@ -119,26 +119,26 @@ class Room:
     def __init__(
         self, placement: Placement, positions: Floats, others: Floats, radii: Floats
     ) -> None:
-        self._placement = placement
+        self.placement = placement
         self._rooms = placement.roadmap.rooms_of(positions) if placement.roadmap else None
         self._others = others
         self._clear = radii + placement.radius + placement.gap
 
     def inside(self, points: Floats) -> Floats:
         """(M, d) points, each moved between the heights and onto floor that its robot can reach."""
-        roadmap, points = self._placement.roadmap, points.copy()
-        points[:, 2:] = np.clip(points[:, 2:], *self._placement.heights)
+        roadmap, points = self.placement.roadmap, points.copy()
+        points[:, 2:] = np.clip(points[:, 2:], *self.placement.heights)
         if roadmap is None or self._rooms is None:
             return points
         return roadmap.nearest_free(points, self._rooms)
 
     def confine(self, points: Floats) -> Floats:
         """The same, and out of the target's holes."""
-        holes = self._placement.holes
+        holes = self.placement.holes
         return self.inside(holes.leave(points) if holes else points)
 
     def spread(self, points: Floats) -> Floats:
-        own = self._placement
+        own = self.placement
         if not own.radius:
             return points
         return spread_apart(
@@ -149,7 +149,7 @@ class Room:
         return self.spread(self.confine(points))
 
     def is_crowded(self, points: Floats) -> bool:
-        own = self._placement
+        own = self.placement
         if not own.radius:
             return False
         tree = cKDTree(squashed(points, own.downwash))
@@ -161,7 +161,7 @@ class Room:
 
     def is_taken(self, points: Floats, slack: float = _SLACK) -> bool:
         """Whether one of the others stands in the way of a point."""
-        own = self._placement
+        own = self.placement
         if not (own.radius and len(self._others)):
             return False
         others = squashed(self._others, own.downwash)

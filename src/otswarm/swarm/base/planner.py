@@ -1,5 +1,6 @@
 """The slow part of a cycle: the transport solve and the goals. It can run on its own thread."""
 
+from importlib import import_module
 from typing import NamedTuple
 
 import numpy as np
@@ -69,6 +70,8 @@ class Planner:
     def prepare(self) -> list[str]:
         """Finds the scenario's formations ahead of time. Returns what to warn of."""
         mission, warnings = self._mission, []
+        if mission.workspace.has_walls or any(robot.scan_source for robot in mission.robots):
+            import_module("ot")  # it takes seconds, which a fleet under way cannot spare
         if mission.scenario.assignment.looks_ahead:
             for stage in range(min(len(mission.targets), MOST_FORECAST)):
                 self._foreseen[stage] = found = forecast(mission, stage)

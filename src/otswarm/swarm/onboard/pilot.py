@@ -72,7 +72,12 @@ class Pilot:
         self._period = period
         lag = robot.lag if robot.flies else 0.0
         self._brakes = Brakes(
-            robot.max_speed, robot.max_acceleration, lag, latency + robot.lag - lag, period
+            robot.max_speed,
+            robot.max_acceleration,
+            lag,
+            latency + robot.lag - lag,
+            period,
+            self._body.margin / 5,
         )
         self._bounded = self._workspace.has_walls or self._workspace.ceiling < math.inf
         self._last = HOLD
