@@ -5,11 +5,13 @@ from collections.abc import Callable
 import numpy as np
 from scipy.spatial import cKDTree
 
-from otswarm.arrays import Floats
+from otswarm.arrays import Floats, Ints
 
 _GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 _PACKING_ROUNDS = 60
 _MOST_ROUNDS = 500
+_STIFFNESS = 500.0
+_PACKING_STEPS = 60
 _CLOSE_ENOUGH = 0.99
 
 
@@ -64,6 +66,44 @@ def spread_apart(
         nudge = (contacts > 0) * aside if attempt % 25 == 0 else 0.0
         points = confine(points + drift * unsquash + nudge + pull * (wanted - points))
     return points
+
+
+def pack_towards(
+    wanted: Floats, points: Floats, spacing: float, heights: tuple[float, float], downwash: float
+) -> Floats:
+    """(n, d) points that are about `spacing` apart, slid nearer to where they are `wanted`.
+
+    It minimises the squared distances, with a stiff penalty on overlap and on leaving `heights`.
+    """
+    from scipy.optimize import minimize
+
+    count, squash = len(points), squashed(np.ones((1, points.shape[1])), downwash)
+    origin = wanted.mean(axis=0)
+    goals, low, high = wanted - origin, heights[0] - origin[2:], heights[1] - origin[2:]
+
+    def energy(values: Floats, first: Ints, second: Ints) -> tuple[float, Floats]:
+        places = values.reshape(count, -1)
+        apart = (places[first] - places[second]) * squash
+        distances = np.maximum(np.linalg.norm(apart, axis=1), 1e-9)
+        overlaps = np.maximum(spacing - distances, 0.0)
+        outside = places[:, 2:] - places[:, 2:].clip(low, high)
+        pushes = (_STIFFNESS * overlaps / distances)[:, None] * apart * squash
+        slope = places - goals
+        total = np.vdot(slope, slope) + _STIFFNESS * (
+            overlaps @ overlaps + np.vdot(outside, outside)
+        )
+        slope[:, 2:] += _STIFFNESS * outside
+        for axis, push in enumerate(pushes.T):
+            slope[:, axis] += np.bincount(second, push, count) - np.bincount(first, push, count)
+        return float(total) / 2, slope.ravel()
+
+    places = points - origin
+    for _ in range(2):
+        pairs = cKDTree(places * squash).query_pairs(1.8 * spacing, output_type="ndarray")
+        options = {"maxiter": _PACKING_STEPS}
+        found = minimize(energy, places.ravel(), tuple(pairs.T), "L-BFGS-B", True, options=options)
+        places = found.x.reshape(count, -1)
+    return places + origin
 
 
 def pick_apart(candidates: Floats, count: int, spacing: float) -> Floats:

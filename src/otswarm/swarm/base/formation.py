@@ -16,7 +16,7 @@ _OVERSHOOT = 0.6  # of a step; going past the barycentres about halves the solve
 _MOST_SOLVES = 60
 _FEWEST_SOLVES = 12
 _SOLVE_ALLOWANCE = 30_000  # robots times solves; what a large fleet may spend
-_SPACED_SOLVES = 8
+_SPACED_SOLVES = 15
 _RESTARTS = 2
 _RESTART_UP_TO = 200  # robots; a larger fleet averages its luck out
 _WORTH_A_RESTART = 0.995
@@ -75,7 +75,14 @@ def look_ahead(
                 best = other
     spaced = best
     if room.is_crowded(best.places):
-        spaced = descent.run(best.places, room.fit, min(_SPACED_SOLVES, most // 3), 0.0)
+        packed: Floats | None = None
+
+        def pack(points: Floats) -> Floats:
+            nonlocal packed
+            packed = room.fit(points, packed)
+            return packed
+
+        spaced = descent.run(best.places, pack, min(_SPACED_SOLVES, most // 3), 0.0)
     return Formation(*spaced, best.places, best.cost, descent.solves)
 
 

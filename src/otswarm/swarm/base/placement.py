@@ -9,7 +9,7 @@ from scipy.spatial import cKDTree
 from otswarm.arrays import Floats, Ints
 from otswarm.safety.holes import Holes
 from otswarm.safety.roadmap import Roadmap
-from otswarm.safety.spacing import spread_apart, squashed
+from otswarm.safety.spacing import pack_towards, spread_apart, squashed
 from otswarm.safety.walking import walking_on
 from otswarm.scenario import Mission
 from otswarm.scenario.heights import goal_heights
@@ -145,8 +145,12 @@ class Room:
             points, own.spacing, self.inside, self._others, self._clear, own.downwash
         )
 
-    def fit(self, points: Floats) -> Floats:
-        return self.spread(self.confine(points))
+    def fit(self, points: Floats, earlier: Floats | None = None) -> Floats:
+        """Confined and spread. `earlier` places that had room give a tighter packing."""
+        own, points = self.placement, self.confine(points)
+        if earlier is not None and not len(self._others):
+            points = pack_towards(points, earlier, own.spacing, own.heights, own.downwash)
+        return self.spread(self.inside(points))
 
     def is_crowded(self, points: Floats) -> bool:
         own = self.placement
