@@ -28,6 +28,8 @@ COOLING_SITES = 1_500
 FINE_SITES = 4_000
 # The effort allowed before cooling, for each point and for each site.
 POINT_EFFORT, SITE_EFFORT = 50.0, 700.0
+# Past this many sites even a plain shape needs more effort for each of them.
+LINEAR_SITES = 20_000
 # A start from nothing, and the finish after a short cooling, may take this many times as much.
 COLD_EFFORT, FINISH_EFFORT = 3.0, 8.0
 # Past this, it is rounding error and not the limit that is ending the turns.
@@ -78,6 +80,7 @@ def _solve_large(sites: Cloud, points: Cloud, memory: Floats, deadline: float) -
         memory[:, :PRICE], memory[:, PRICE], memory[:, START] = rows[:, :3], found[1], COLD
         return Solution(found[0], True, 0.0)
     effort = POINT_EFFORT * len(columns) + SITE_EFFORT * len(rows)
+    effort *= max(1.0, len(rows) / LINEAR_SITES)
     aim = FINE if len(rows) >= FINE_SITES and _splits_points(sites, points) else ROUGH
     attempts = [Solution(_NO_PLAN, False, 0.0)]
 
