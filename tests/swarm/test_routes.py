@@ -13,7 +13,7 @@ from indoors import Case, judge, mission_for
 from otswarm.cli.describe import outlook
 from otswarm.files.occupancy import OccupancyMap, write_map
 from otswarm.safety.roadmap import Roadmap
-from otswarm.safety.walking import NO_ROUTE, walking_on
+from otswarm.safety.walking import NO_ROUTE, walking_if_needed, walking_on
 from otswarm.safety.workspace import Workspace
 from otswarm.swarm.base import routed
 from otswarm.swarm.base.queueing import departures
@@ -85,6 +85,15 @@ def test_routes_are_the_default_only_where_something_is_in_the_way(
         tmp_path, geofence=fence, target=blob(5, 4), robots=robots, assignment=assignment
     )
     assert bool(routed.walking_for(mission, mission.targets[0])[0]) == by_routes
+
+
+def test_a_convex_fence_needs_no_routes():
+    def needs(corners):
+        return walking_if_needed(Roadmap(Workspace(fence=np.array(corners, float)), 0.15), 3)
+
+    assert needs(CORNER)
+    assert not needs([[0, 0], [2, 0], [4, 0], [1, 3], [0, 0]])
+    assert not needs([[0, 0], [1, 3], [4, 0]])
 
 
 def test_past_the_limit_it_covers_by_lines_and_says_so(tmp_path, monkeypatch):

@@ -14,6 +14,7 @@ NO_ROUTE = 1e4  # m that are added between places with no route
 _NODES_PER_ROBOT = 50
 _FEWEST_NODES, _MOST_NODES = 2500, 6000
 _STRETCH = 1.03  # the most by which a line along the graph's 16 directions is too long
+_BATCH = 32  # sources; SciPy holds the GIL, and the assigner must go on talking meanwhile
 _SIGHT_CHECKS = 9
 
 
@@ -74,7 +75,7 @@ class Walking:
     def detours(self, needed: Ints) -> Floats:
         """(nodes, nodes) m, in which at least the `needed` rows are filled."""
         missing = np.unique(needed[~self._known[needed]])
-        for rows in np.array_split(missing, len(missing) // 256 + 1) if len(missing) else ():
+        for rows in np.array_split(missing, len(missing) // _BATCH + 1) if len(missing) else ():
             routes, lines = dijkstra(self._graph, indices=rows), cdist(self.nodes[rows], self.nodes)
             # Nodes beside walls stand off the grid, which bends a short line by part of a step.
             clear = routes <= _STRETCH * lines + self.roadmap.spacing / 4
@@ -91,6 +92,20 @@ def walking_on(roadmap: Roadmap, robots: int) -> Walking:
     if len(roadmap.nodes) > wanted:
         roadmap = Roadmap(roadmap.workspace, roadmap.clearance, wanted)
     return Walking(roadmap)
+
+
+def walking_if_needed(roadmap: Roadmap | None, robots: int) -> Walking | None:
+    """None on open floor and inside a plain convex fence, where every route is a line."""
+    if roadmap is None:
+        return None
+    space = roadmap.workspace
+    if space.obstacles is None and not space.exclusions and space.fence is not None:
+        sides = np.diff(space.fence @ [1, 1j], append=space.fence[0] @ [1, 1j])
+        sides = sides[sides != 0]
+        turns = np.angle(np.roll(sides, -1) / sides)
+        if turns.min() > -1e-9 or turns.max() < 1e-9:
+            return None
+    return walking_on(roadmap, robots)
 
 
 def _with_shortcuts(roadmap: Roadmap) -> sparse.csr_matrix:

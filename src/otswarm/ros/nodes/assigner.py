@@ -1,5 +1,6 @@
 """The `assigner` node. Solves run on a second thread, so neighbour data never waits for one."""
 
+import sys
 import time
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -31,6 +32,7 @@ from otswarm.swarm.pose import Observation
 from otswarm.transport import warm_up
 
 _SOLVE_SHARE = 0.2  # of a cycle
+_TURN = 0.0005  # s for which the planner's thread may keep a callback waiting
 _MONITOR_WAIT = 20.0  # s of wall time
 _HUNG_AFTER = 60.0  # s; a large solve may hold the interpreter for a long while
 
@@ -246,6 +248,7 @@ class AssignerNode(SwarmNode):
 
 
 def main() -> None:
+    sys.setswitchinterval(_TURN)
     run_node(AssignerNode)
 
 

@@ -22,10 +22,11 @@ _KNOTS = 24
 PROGRESS = (1 - np.cos(np.linspace(0, np.pi, _KNOTS + 1))) / 2
 
 _SPANS = 6  # of an offset's spline
-_STIFFNESS = 3000.0  # the weight of overlap, against the size of offsets
+_STIFFNESS = 50_000.0  # the weight of overlap, against the size of offsets
 _SMOOTHING = 1.0  # s; offsets that are quicker than this are dear
 _ROUNDS = 4  # of finding near pairs
-_STEPS = 15  # of the optimiser, in each round
+_STEPS = 30  # of the optimiser, in each round; half as many for a large fleet
+_LARGE = 300  # robots
 _LONGEST_DETOUR = 1.08  # of the straight lines, for the whole fleet
 
 
@@ -94,7 +95,7 @@ class Bending:
             pairs = _Pairs(points_of(values), sweeps, radii, weights, count)
             if attempt == 0 and pairs.overlap(lines)[0] == 0:
                 return False
-            options = {"maxiter": _STEPS, "maxcor": 6}
+            options = {"maxiter": _STEPS // (1 + (count > _LARGE)), "maxcor": 6}
             values = minimize(energy, values, (pairs,), "L-BFGS-B", True, options=options).x
         bent = (whitening @ (values.reshape(3, -1, count) * freedom)).transpose(1, 2, 0)
         self._offsets = bent / squash

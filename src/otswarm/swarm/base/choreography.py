@@ -23,6 +23,7 @@ _BRISKEST = 4.0  # times the top speed a second, for a model without a limit of 
 _MOVING_OFF_WITHIN = 0.7  # rad of its heading
 _ROUTED_PACE = 0.95  # of top speed, with corners
 _HEADWAYS = 1.3  # times the filter's, in a queue; robots slow down at corners
+_HOPS = 3  # of a late pose's age: to the assigner, on to a neighbour, and in doubt
 _HERE = 1e-6  # m
 
 
@@ -33,12 +34,19 @@ class Fleet(NamedTuple):
     positions: Floats  # (M, 3) m
     velocities: Floats  # (M, 3) m/s
     yaws: Floats  # (M,)
+    age: float = 0.0  # s by which their poses come late
 
     @classmethod
     def of(cls, snapshot: Snapshot, members: Ints) -> "Fleet":
         positions, velocities = snapshot.positions, snapshot.velocities
         velocities = 0 * positions if velocities is None else velocities
-        return cls(members, positions[members], velocities[members], snapshot.yaws[members])
+        return cls(
+            members,
+            positions[members],
+            velocities[members],
+            snapshot.yaws[members],
+            float(np.median(snapshot.ages[members])),
+        )
 
 
 class Choreographer:
@@ -142,7 +150,7 @@ class Choreographer:
         times, rates = quickest(PROGRESS, slopes, bends, speeds, accelerations)
         if self._radii.any() and np.abs(goals - starts).max() > self._margin:
             pace = np.linalg.norm(slopes, axis=2) * rates[:, None]
-            headways = limits.headway + limits.stopping(pace, members)[1]
+            headways = limits.headway + _HOPS * fleet.age + limits.stopping(pace, members)[1]
             if bending.open_out(times, rates, headways, speeds):
                 points, slopes, bends = bending.shape()
                 times, rates = quickest(PROGRESS, slopes, bends, speeds, accelerations)

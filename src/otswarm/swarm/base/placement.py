@@ -10,7 +10,7 @@ from otswarm.arrays import Floats, Ints
 from otswarm.safety.holes import Holes
 from otswarm.safety.roadmap import Roadmap
 from otswarm.safety.spacing import pack_towards, spread_apart, squashed
-from otswarm.safety.walking import walking_on
+from otswarm.safety.walking import walking_if_needed
 from otswarm.scenario import Mission
 from otswarm.scenario.heights import goal_heights
 from otswarm.targets import Target
@@ -52,7 +52,7 @@ class Placement:
         self.radius = widest.radius
         self.gap = scenario.safety.margin + _SLACK + 2 * scenario.control.tolerance
         self.spacing = 2 * self.radius + self.gap
-        self.walking = walking_on(self.roadmap, len(mission.robots)) if self.roadmap else None
+        self.walking = walking_if_needed(self.roadmap, len(mission.robots))
         self._shares = shares
         self._previous: Floats | None = None
 
@@ -93,13 +93,17 @@ class Placement:
         for rows in np.split(ranked, np.flatnonzero(np.diff(shares[ranked])) + 1):
             if len(rows) == 1:
                 continue
-            if by_routes and self.walking and len(rows) <= MOST_TO_DEAL:
-                lengths = self.walking.lengths(positions[rows], goals[rows])
-                order[rows] = rows[linear_sum_assignment(lengths**2)[1]]
-            else:
-                downwash = self.downwash if squashing else 1.0
-                ends = (squashed(part[rows], downwash) for part in (positions, goals))
-                order[rows] = rows[match(*ends)]
+            starts, ends, downwash = (
+                positions[rows],
+                goals[rows],
+                self.downwash if squashing else 1.0,
+            )
+            dealt = match(squashed(starts, downwash), squashed(ends, downwash))
+            walking = self.walking if by_routes and len(rows) <= MOST_TO_DEAL else None
+            # Routes are no shorter than lines, so clear lines are the best routes too.
+            if walking and not walking.in_sight(starts, ends[dealt]).all():
+                dealt = linear_sum_assignment(walking.lengths(starts, ends) ** 2)[1]
+            order[rows] = rows[dealt]
         return order
 
     def distances(self, positions: Floats, goals: Floats) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 from otswarm.arrays import Floats, Ints
 from otswarm.errors import SolverError
 from otswarm.safety.roadmap import Roadmap
-from otswarm.safety.walking import Walking, walking_on
+from otswarm.safety.walking import Walking, walking_if_needed, walking_on
 from otswarm.scenario import Mission
 from otswarm.targets import Target
 
@@ -26,7 +26,9 @@ def walking_for(
     roadmap = roadmap or mission.roadmap(float(mission.radii.max()))
     if roadmap is None or settings.cost == "straight" or not (settings.cost or settings.refine):
         return None, None
-    walking = walking_on(roadmap, count)
+    walking = (walking_on if settings.cost else walking_if_needed)(roadmap, count)
+    if walking is None:
+        return None, None
     if settings.cost is None:
         probes = target.points[:: max(len(target.points) // _PROBES, 1)]
         places = np.vstack([probes, mission.start_positions[:: max(count // _PROBES, 1)]])
