@@ -9,6 +9,7 @@ from otswarm.files.occupancy import OccupancyMap
 from support.scenarios import REPOSITORY, shared_map
 
 BAD_NETWORK, DOUBLE_INTEGRATORS = 4, 3  # seeds
+CROWD_ON_A_BAD_NETWORK = 9
 LONG = ("batteries", "home, indoors")  # tests/swarm/test_sortie.py has shorter runs of these
 
 
@@ -19,6 +20,7 @@ LONG = ("batteries", "home, indoors")  # tests/swarm/test_sortie.py has shorter 
         *((family, 1) for family in ("dense", "pinched", "doorway", "building", "dead stop")),
         ("crossing", DOUBLE_INTEGRATORS),
         ("swap", DOUBLE_INTEGRATORS),
+        ("swap", CROWD_ON_A_BAD_NETWORK),
     ],
 )
 def test_no_contact_and_no_stuck_robot(family, seed):

@@ -11,6 +11,9 @@ from otswarm.safety.halfspaces import HalfSpace
 
 COMMAND_SPAN = 1.5  # control steps for which a command is taken to act; one would chatter
 _RETREAT_SPEED = 0.1  # m/s
+_CAUTION = 2.0  # times the link's recent lag, as further seconds of travel to keep in hand
+_LINK_MEMORY = 5.0  # s
+_LONGEST_LAG = 0.75  # s; a robot with older planes has stopped
 _HEAD_ON = 0.3  # of the speed, towards a plane; at less, steering clears it sooner
 _LONGEST_MEMORY = 2.0  # s of commands that may still be on their way
 
@@ -51,14 +54,15 @@ class Brakes:
         # Newest first: each command's rate for the stopping point, and its change of velocity.
         self._sent: deque[tuple[float, ...]] = deque(maxlen=math.ceil(_LONGEST_MEMORY / period))
         self._point = self._velocity = ZERO
-        self._speed = self._span = 0.0
+        self._speed = self._span = self._lagging = self._caution = 0.0
+        self._fading = math.exp(-period / _LINK_MEMORY)
         self._overrun = False  # it is fast, and cannot stop before a plane ahead
         self._across, self._along = 1.0, 0.0  # K = across I + along v vᵀ
 
-    def locate(self, position: Vector, velocity: Vector, age: float, doubt: float) -> None:
+    def locate(self, position: Vector, velocity: Vector, age: float, stale: float) -> None:
         """From a pose that is `age` s old, through the commands that it cannot show yet.
 
-        `doubt` is further seconds of travel to keep in hand.
+        `stale` is the seconds by which its planes are older than one step.
         """
         period, lag = self._period, self._lag
         (x, y, z), (vx, vy, vz) = position, velocity
@@ -76,7 +80,10 @@ class Brakes:
             if unseen <= 1e-9:
                 break
         self._overrun = False
-        self._point, self._span = (x, y, z), COMMAND_SPAN * period + doubt
+        self._point, self._span = (x, y, z), COMMAND_SPAN * period + stale
+        # A neighbour may still keep to older planes, by as much as this robot's link has lagged.
+        self._lagging = max(min(stale + age, _LONGEST_LAG), self._lagging * self._fading)
+        self._caution = _CAUTION * self._lagging
         if not lag:
             # The command is the velocity, and its braking distance counts as time.
             speed = math.hypot(*self._sent[0][:3]) if self._sent else 0.0
@@ -100,7 +107,7 @@ class Brakes:
     def permits(self, command: Vector, allowance: Allowance, swerve: float = 0.0) -> bool:
         """Whether every map-frame velocity within `swerve` m/s of this one keeps to the planes.
         It is quicker than `limits`."""
-        (x, y, z), span = self._point, self._span
+        (x, y, z), span = self._point, self._span + self._caution
         wx, wy, wz = self._rate(command) if self._along else command
         stop = (x + span * wx, y + span * wy, z + span * wz)
         if math.dist(stop, allowance.expected) + span * swerve <= allowance.slack:
@@ -111,7 +118,7 @@ class Brakes:
 
     def limits(self, anchor: Vector, planes: Iterable[HalfSpace]) -> list[HalfSpace]:
         """The planes, as half-spaces for the command."""
-        (x, y, z), (vx, vy, vz), span = self._point, self._velocity, self._span
+        (x, y, z), (vx, vy, vz), span = self._point, self._velocity, self._span + self._caution
         x, y, z = x - anchor[0], y - anchor[1], z - anchor[2]
         across, along, spaces = self._across, self._along, []
         for nx, ny, nz, room in planes:

@@ -4,9 +4,11 @@ import math
 from itertools import pairwise
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from otswarm.arrays import ZERO, Floats, Ints
 from otswarm.safety.brakes import COMMAND_SPAN, Allowance
+from otswarm.safety.spacing import squashed
 from otswarm.safety.traffic import Traffic, divide, stopping_time
 from otswarm.scenario import Mission
 from otswarm.swarm.cycle import Snapshot
@@ -51,9 +53,12 @@ class Allowances:
         radii[:count] += np.minimum(_NOISE_ROOM * noise, self._margin / 2)
         traffic = traffic._replace(radii=radii)
         rows, offsets, slack = divide(traffic, self._margin, self.downwash)
+        ranges = traffic.ranges[:count]
+        if rows[:, 3].min(initial=0.0) < -self._margin / 8:
+            ranges = self._creeping(snapshot, ranges)
         columns = (
             traffic.anchors.tolist(),
-            traffic.ranges.tolist(),
+            ranges.tolist(),
             [rows[start:end] for start, end in pairwise(offsets[: count + 1].tolist())],
             (traffic.anchors + traffic.sweeps).tolist(),
             slack.tolist(),
@@ -67,6 +72,13 @@ class Allowances:
         traffic, idle = self._traffic(snapshot), snapshot.idle
         chosen = np.r_[idle, np.ones(len(traffic.radii) - len(idle), bool)]
         return traffic.anchors[chosen], traffic.radii[chosen]
+
+    def _creeping(self, snapshot: Snapshot, ranges: Floats) -> Floats:
+        """Robots that nearly touch may only creep, since a small error then turns their plane."""
+        places = squashed(snapshot.positions, self.downwash)
+        distances, nearest = cKDTree(places).query(places, [min(2, len(places))])
+        gaps = distances[:, 0] - self._radii - self._radii[nearest[:, 0]]
+        return np.where(gaps < self._margin / 2, np.minimum(ranges, self._margin / 2), ranges)
 
     def _traffic(self, snapshot: Snapshot) -> Traffic:
         """The fleet, and after it the columns of air below drones that may land blind."""
