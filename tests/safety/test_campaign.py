@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import campaign
 from campaign import W2_GOALS, least_distance, least_wall_distance, run_case
 from campaign_cases import FAMILIES
 from otswarm.files.occupancy import OccupancyMap
@@ -33,6 +34,15 @@ def test_no_contact_and_no_stuck_robot(family, seed):
     assert not outcome.stuck
     if kind.floor in W2_GOALS:
         assert outcome.w2 <= max(W2_GOALS[kind.floor] * outcome.point_w2, 0.05)
+
+
+@pytest.mark.parametrize("rate", [2, 10])
+def test_fast_robots_without_inertia_do_not_surprise_each_other(monkeypatch, rate):
+    scenario = campaign.scenario_for("swap", 6, REPOSITORY, REPOSITORY)
+    scenario["robots"] |= {"model": "single_integrator", "max_speed": 2}
+    scenario["control"] = {"rate": rate, "horizon": 5 * rate}
+    monkeypatch.setattr(campaign, "scenario_for", lambda *case: scenario)
+    assert run_case(("swap", 6), REPOSITORY).robot_gap > 0.05
 
 
 def test_the_judge_sees_contact_between_steps_and_with_corners():

@@ -63,6 +63,16 @@ def test_a_follower_gets_the_gap_and_robots_in_other_lanes_leave_its_way_free():
     assert (slack >= 0).all()
 
 
+def test_a_command_that_led_away_from_a_plane_earns_no_room():
+    brakes = Brakes(2.0, np.inf, 0.0, 0.1, PERIOD)
+    brakes.note((-2.0, 0.0, 0.0))
+    brakes.locate((0.0, 0.0, 0.0), (-2.0, 0.0, 0.0), 0.0, 0.0)
+    allowance = Allowance((0.0, 0.0, 0.0), np.inf, np.array([[1.0, 0.0, 0.0, 0.03]]))
+    ((*_, limit),) = brakes.limits(allowance.anchor, allowance.planes.tolist())
+    assert limit * PERIOD <= 0.03
+    assert not brakes.permits((1.0, 0.0, 0.0), allowance)
+
+
 def test_robots_on_one_spot_may_not_move():
     still = np.zeros((2, 3))
     rows, *_ = divide(Traffic(still, still, still, np.full(2, 0.1), np.ones(2)), 0.1, 1.0)
@@ -86,7 +96,8 @@ def test_a_drone_that_is_driven_at_a_plane_stops_before_it(seed, late_steps):
         brakes.locate(tuple(position), tuple(velocity), 0.0, 0.0)
         spaces = brakes.limits(allowance.anchor, allowance.planes.tolist())
         command = filter_velocity((top, 0.0, 0.0), spaces, top)
-        assert brakes.permits((top, 0.0, 0.0), allowance) == (command == (top, 0.0, 0.0))
+        if brakes.permits((top, 0.0, 0.0), allowance):
+            assert command == (top, 0.0, 0.0)
         command = brakes.attainable(command, spaces)
         brakes.note(command)
         sent.append(np.array(command))

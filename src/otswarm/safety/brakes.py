@@ -53,8 +53,8 @@ class Brakes:
         self._widest_change = braking * period / self._gain
         # Newest first: each command's rate for the stopping point, and its change of velocity.
         self._sent: deque[tuple[float, ...]] = deque(maxlen=math.ceil(_LONGEST_MEMORY / period))
-        self._point = self._velocity = ZERO
-        self._speed = self._span = self._lagging = self._caution = 0.0
+        self._measured = self._point = self._velocity = ZERO
+        self._speed = self._span = self._unseen = self._lagging = self._caution = 0.0
         self._fading = math.exp(-period / _LINK_MEMORY)
         self._overrun = False  # it is fast, and cannot stop before a plane ahead
         self._across, self._along = 1.0, 0.0  # K = across I + along v vᵀ
@@ -70,7 +70,8 @@ class Brakes:
             ramp = math.sqrt(vx * vx + vy * vy + vz * vz) / self._braking
             coast = (ramp + lag * lag / ramp) / 2 if ramp > lag else lag  # as in `stopping_time`
             x, y, z = x + coast * vx, y + coast * vy, z + coast * vz
-        unseen = (age + self._latency) / period
+        self._measured, self._unseen = (x, y, z), age + self._latency
+        unseen = self._unseen / period
         for wx, wy, wz, dx, dy, dz in self._sent:
             part = 1.0 if unseen > 1 else unseen
             seconds = part * period
@@ -105,26 +106,30 @@ class Brakes:
         return left / self._span if left > 0 else 0.0
 
     def permits(self, command: Vector, allowance: Allowance, swerve: float = 0.0) -> bool:
-        """Whether every map-frame velocity within `swerve` m/s of this one keeps to the planes.
-        It is quicker than `limits`."""
+        """Whether every map-frame velocity within `swerve` m/s of this one surely keeps to the
+        planes. It is quicker than `limits`."""
         (x, y, z), span = self._point, self._span + self._caution
         wx, wy, wz = self._rate(command) if self._along else command
         stop = (x + span * wx, y + span * wy, z + span * wz)
-        if math.dist(stop, allowance.expected) + span * swerve <= allowance.slack:
+        turned = math.dist((wx, wy, wz), self._sent[0][:3]) if self._sent else 0.0
+        wobble = span * swerve + self._unseen * turned
+        if math.dist(stop, allowance.expected) + wobble <= allowance.slack:
             return True
-        (x, y, z), (ax, ay, az), wobble = stop, allowance.anchor, span * swerve
+        (x, y, z), (ax, ay, az) = stop, allowance.anchor
         x, y, z, planes = x - ax, y - ay, z - az, allowance.planes.tolist()
         return all(nx * x + ny * y + nz * z + wobble <= room for nx, ny, nz, room in planes)
 
     def limits(self, anchor: Vector, planes: Iterable[HalfSpace]) -> list[HalfSpace]:
         """The planes, as half-spaces for the command."""
         (x, y, z), (vx, vy, vz), span = self._point, self._velocity, self._span + self._caution
+        mx, my, mz = self._measured[0] - x, self._measured[1] - y, self._measured[2] - z
         x, y, z = x - anchor[0], y - anchor[1], z - anchor[2]
         across, along, spaces = self._across, self._along, []
         for nx, ny, nz, room in planes:
             if not (nx or ny or nz):
                 return standstill()
-            limit = (room - nx * x - ny * y - nz * z) / span
+            # Commands on their way may have acted already, so those that lead away do not count.
+            limit = (room - nx * x - ny * y - nz * z - max(nx * mx + ny * my + nz * mz, 0.0)) / span
             if limit < 0:
                 self._overrun |= (
                     bool(along) and nx * vx + ny * vy + nz * vz > _HEAD_ON * self._speed

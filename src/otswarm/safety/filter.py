@@ -100,6 +100,18 @@ def filter_speed(direction: Vector, wanted: float, spaces: Sequence[HalfSpace]) 
     return scale_inside(direction, wanted, _without_retreat(spaces)) or 0.0
 
 
+def without_swerving(
+    velocity: Vector, last: Vector, change: float, spaces: Sequence[HalfSpace]
+) -> Vector:
+    """A safe velocity, held to within `change` m/s of the last, and then slowed if need be."""
+    part = change / max(math.dist(velocity, last), 1e-12)
+    if part >= 1:
+        return velocity
+    x, y, z = (old + part * (new - old) for old, new in zip(last, velocity, strict=True))
+    share = filter_speed((x, y, z), 1.0, spaces)
+    return (share * x, share * y, share * z)
+
+
 def _without_retreat(spaces: Sequence[HalfSpace]) -> list[HalfSpace]:
     # Standing still satisfies these, so they always have a solution.
     return [(nx, ny, nz, max(limit, 0.0)) for nx, ny, nz, limit in spaces]

@@ -9,6 +9,9 @@ from otswarm.safety.brakes import Allowance
 from otswarm.safety.filter import Body, Neighbour
 from otswarm.scenario import Mission, Robot
 
+_LEAST_RATE = 5.0  # Hz
+_SURPRISE = 0.6  # of the margin
+
 
 class Surroundings(NamedTuple):
     neighbours: Sequence[Neighbour]
@@ -29,4 +32,24 @@ def body_of(mission: Mission, robot: Robot) -> Body:
         delay=safety.latency + mission.scenario.control.period / 2 + robot.lag,
         margin=safety.margin,
         downwash=safety.downwash if robot.flies else 1.0,
+    )
+
+
+def follows_paths(mission: Mission) -> bool:
+    """Whether the fleet moves along timed paths, and keeps to allowances. At a low control rate a
+    robot can do too much between two steps for its neighbours to count on its velocity."""
+    scenario = mission.scenario
+    timed = all(robot.max_speed < math.inf for robot in mission.robots)
+    return timed and scenario.assignment.looks_ahead and scenario.control.rate >= _LEAST_RATE
+
+
+def agility(mission: Mission, robot: Robot) -> float:
+    """m/s² with which a robot may speed up or swerve. Planes are drawn from its last velocity, so
+    one step's change must fit into the margin. It may always brake."""
+    scenario = mission.scenario
+    planned = scenario.assignment.looks_ahead and scenario.control.rate >= _LEAST_RATE
+    if not (planned and robot.radius) or robot.flies or robot.wheeled:
+        return robot.max_acceleration
+    return min(
+        robot.max_acceleration, _SURPRISE * scenario.safety.margin * scenario.control.rate**2
     )

@@ -15,6 +15,7 @@ from otswarm.swarm.base.queueing import departures, front_first
 from otswarm.swarm.base.timing import quickest
 from otswarm.swarm.cycle import Snapshot
 from otswarm.swarm.paths import Paths
+from otswarm.swarm.surroundings import agility, follows_paths
 
 # The rest of each limit is left to the controller, for catching up.
 _SPEED_SHARE = 0.99
@@ -55,8 +56,9 @@ class Choreographer:
         self._margin, self._radii = mission.scenario.safety.margin, mission.radii
         self._speeds = _SPEED_SHARE * limits.max_speeds
         self._accelerations = _ACCELERATION_SHARE * np.minimum(
-            limits.brakings, _BRISKEST * limits.max_speeds
+            [agility(mission, robot) for robot in mission.robots], _BRISKEST * limits.max_speeds
         )
+        self._timed = follows_paths(mission)
         self._turn_rates = np.array(
             [robot.max_turn_rate if robot.wheeled else math.inf for robot in mission.robots]
         )
@@ -64,12 +66,12 @@ class Choreographer:
     def paths(
         self, fleet: Fleet, goals: Floats, placement: Placement, jammed: bool = False
     ) -> Paths | None:
-        """To (M, 3) goals. None where robots have no speed limit, or nowhere to go.
+        """To (M, 3) goals. None where robots follow no paths, or have nowhere to go.
 
         A `jammed` fleet makes room at any cost in distance.
         """
         speeds = self._speeds[fleet.members]
-        if not np.isfinite(speeds).all() or np.abs(goals - fleet.positions).max() < _HERE:
+        if not self._timed or np.abs(goals - fleet.positions).max() < _HERE:
             return None
         if placement.walking and not placement.walking.in_sight(fleet.positions, goals).all():
             return self._by_routes(fleet, goals, placement, placement.walking)
@@ -87,7 +89,7 @@ class Choreographer:
         """To (M, 3) places that move at (M, 3) `drift`, and with them until `lead` s from now.
         None where the robots must find their own way."""
         members, pace = fleet.members, np.linalg.norm(drift, axis=1)
-        if not np.isfinite(self._speeds[members]).all():
+        if not self._timed:
             return None
         # Seen from the moving places, this is an ordinary move with less speed to spend.
         moving_along = fleet._replace(velocities=fleet.velocities - drift)

@@ -56,7 +56,7 @@ def outlook_of(mission: Mission) -> Outlook:
             if len(robots) <= _MOST_BENT:
                 fleet = Fleet(members, positions, 0 * positions, yaws)
                 paths = Choreographer(mission).paths(fleet, goals, placement)
-                seconds[-1] = float(paths.times[-1]) if paths else 0.0
+                seconds[-1] = float(paths.times[-1]) if paths else seconds[-1]
             if seconds[-1] > _FAR:
                 warnings.append(
                     f"{which}it is {duration(seconds[-1])} away: a robot must travel "

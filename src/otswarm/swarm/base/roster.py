@@ -13,7 +13,7 @@ from otswarm.swarm.base.neighbours import NeighbourFinder, NeighbourList, Neighb
 from otswarm.swarm.cycle import Snapshot
 from otswarm.swarm.orders import NO_ASSIGNER, Status
 from otswarm.swarm.pose import MEMBER_PATIENCE, Observation, PoseTracker, pose_timeout
-from otswarm.swarm.surroundings import Surroundings, body_of
+from otswarm.swarm.surroundings import Surroundings, body_of, follows_paths
 
 _CONTROLLER_TIMEOUT = 2.5  # s; controllers report twice a second
 
@@ -32,9 +32,7 @@ class Roster:
         self.on_duty = np.ones(len(self.robots), bool)
         self.passing = ~self.on_duty
         self.plan = (0, 0.0)  # the name of the timed paths that are in force, and when they began
-        timed = all(robot.max_speed < math.inf for robot in self.robots)
-        planned = timed and mission.scenario.assignment.looks_ahead
-        self._allowances = Allowances(mission) if planned else None
+        self._allowances = Allowances(mission) if follows_paths(mission) else None
         # How far a robot can get between its last pose and standing still.
         bodies = [body_of(mission, robot) for robot in self.robots]
         self._blind_run = np.array(

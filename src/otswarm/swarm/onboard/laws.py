@@ -18,6 +18,7 @@ from otswarm.scenario.dynamics import wheeled_model
 from otswarm.swarm.onboard.following import Reference
 from otswarm.swarm.onboard.tracking import Tracker
 from otswarm.swarm.pose import Pose, transit_time
+from otswarm.swarm.surroundings import agility
 
 _SLOWEST_SIDESTEP = 0.01  # m/s
 _PLANNED_BRAKING = 1.7  # twice the share of max_acceleration with which planned wheels stop
@@ -71,8 +72,9 @@ class HolonomicLaw:
         self._controller = _minimum_norm(mission, _kind(robot))
         self._dimensions = mission.dimensions
         self._period = mission.scenario.control.period
-        self._tracker = Tracker(robot, self._period)
-        self._widest_change = robot.max_acceleration * max(robot.lag, self._period)
+        tamed = replace(robot, max_acceleration=agility(mission, robot))
+        self._tracker = Tracker(tamed, self._period)
+        self._widest_change = tamed.max_acceleration * max(robot.lag, self._period)
 
     def command(self, pose: Pose, aim: Aim, spaces: Sequence[HalfSpace], last: Command) -> Command:
         robot, transit = self._robot, pose.source.transit

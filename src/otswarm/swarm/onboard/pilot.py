@@ -5,7 +5,7 @@ import math
 from otswarm.arrays import ZERO, Vector
 from otswarm.errors import SolverError
 from otswarm.safety.brakes import Allowance, Brakes
-from otswarm.safety.filter import neighbour_limits, wall_limits
+from otswarm.safety.filter import neighbour_limits, wall_limits, without_swerving
 from otswarm.safety.halfspaces import HalfSpace
 from otswarm.safety.scans import Scan
 from otswarm.safety.sightings import Detour
@@ -25,7 +25,7 @@ from otswarm.swarm.pose import (
     pose_timeout,
     transit_time,
 )
-from otswarm.swarm.surroundings import Surroundings, body_of
+from otswarm.swarm.surroundings import Surroundings, agility, body_of
 
 _STOP_AFTER_TIMEOUTS = 2.5  # neighbour data this many pose timeouts old stops the robot
 _UNDER_WAY = (Phase.FLYING, Phase.TAKEOFF)
@@ -79,6 +79,8 @@ class Pilot:
             period,
             self._body.margin / 5,
         )
+        nimble = agility(mission, robot)
+        self._swerve = nimble * period if nimble < robot.max_acceleration else math.inf
         self._bounded = self._workspace.has_walls or self._workspace.ceiling < math.inf
         self._last = HOLD
 
@@ -214,6 +216,8 @@ class Pilot:
         aim = guidance.round_obstacles(position, aim, spaces)
         command = self._law.command(pose, aim, spaces, last)
         world = brakes.attainable(command.world, spaces)
+        if self._swerve < math.inf:
+            world = without_swerving(world, last.world, self._swerve, spaces)
         return command if world is command.world else Command(pose.in_body(world), ZERO, world)
 
     def _drive_by_sight(self, now: float, pose: Pose, lookout: Lookout) -> Command:
