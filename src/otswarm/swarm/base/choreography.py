@@ -25,6 +25,7 @@ _MOVING_OFF_WITHIN = 0.7  # rad of its heading
 _ROUTED_PACE = 0.95  # of top speed, with corners
 _HEADWAYS = 1.3  # times the filter's, in a queue; robots slow down at corners
 _HOPS = 3  # of a late pose's age: to the assigner, on to a neighbour, and in doubt
+_QUEUEING_HOPS = 12  # the same in a queue, where a robot that falls behind loses its turn
 _HERE = 1e-6  # m
 
 
@@ -124,6 +125,7 @@ class Choreographer:
             )
             gathering = goals.var(axis=0).sum() < fleet.positions.var(axis=0).sum()
             order = front_first(walking.lengths(fleet.positions, goals), gathering)
+            headways = headways + _QUEUEING_HOPS * fleet.age
             routes = walking.routes(fleet.positions, goals)
             waits = departures(routes, speeds, placement.spacing, headways, order)
         trips = placement.distances(fleet.positions, goals)
