@@ -87,7 +87,9 @@ class Brakes:
         self._caution = _CAUTION * self._lagging
         if not lag:
             # The command is the velocity, and its braking distance counts as time.
-            speed = math.hypot(*self._sent[0][:3]) if self._sent else 0.0
+            speed = max(
+                math.hypot(*self._sent[0][:3]) if self._sent else 0.0, math.hypot(*velocity)
+            )
             self._span += min(speed + self._widest_change, self._max_speed) / self._braking / 2
             return
         self._velocity = (vx, vy, vz)

@@ -79,8 +79,8 @@ class Pilot:
             period,
             self._body.margin / 5,
         )
-        nimble = agility(mission, robot)
-        self._swerve = nimble * period if nimble < robot.max_acceleration else math.inf
+        slides = not (robot.flies or robot.wheeled)
+        self._swerve = agility(mission, robot) * period if slides else math.inf
         self._bounded = self._workspace.has_walls or self._workspace.ceiling < math.inf
         self._last = HOLD
 
@@ -217,7 +217,10 @@ class Pilot:
         command = self._law.command(pose, aim, spaces, last)
         world = brakes.attainable(command.world, spaces)
         if self._swerve < math.inf:
-            world = without_swerving(world, last.world, self._swerve, spaces)
+            inert = self.robot.max_acceleration < math.inf
+            world = without_swerving(
+                world, pose.motion if inert else last.world, self._swerve, spaces
+            )
         return command if world is command.world else Command(pose.in_body(world), ZERO, world)
 
     def _drive_by_sight(self, now: float, pose: Pose, lookout: Lookout) -> Command:
