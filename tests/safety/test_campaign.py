@@ -45,8 +45,9 @@ def test_fast_robots_without_inertia_do_not_surprise_each_other(monkeypatch, rat
     assert run_case(("swap", 6), REPOSITORY).robot_gap > 0.05
 
 
-def test_robots_with_inertia_brake_where_they_cannot_swerve():
-    assert run_case(("lost link", DOUBLE_INTEGRATORS), REPOSITORY).robot_gap > 0.07
+@pytest.mark.parametrize("family", ["lost link", "dead stop"])
+def test_robots_with_inertia_brake_where_they_cannot_swerve(family):
+    assert run_case((family, DOUBLE_INTEGRATORS), REPOSITORY).robot_gap > 0.07
 
 
 def test_the_judge_sees_contact_between_steps_and_with_corners():

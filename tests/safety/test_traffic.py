@@ -63,6 +63,18 @@ def test_a_follower_gets_the_gap_and_robots_in_other_lanes_leave_its_way_free():
     assert (slack >= 0).all()
 
 
+def test_a_plane_never_cuts_the_way_on_which_a_robot_must_brake():
+    positions, sweeps = (
+        np.array([[0.0, 0, 0], [0.4, 0.31, 0]]),
+        np.array([[0.7, 0, 0], [0.1, -0.1, 0]]),
+    )
+    skids = np.array([0.5, 0.0])
+    traffic = Traffic(positions, positions, sweeps, np.full(2, 0.1), np.ones(2), skids)
+    (ours, theirs), *_ = divide(traffic, 0.1, 1.0)
+    assert ours[:3] @ (0.5 * sweeps[0]) <= ours[3]
+    assert theirs[3] >= 0
+
+
 def test_a_command_that_led_away_from_a_plane_earns_no_room():
     brakes = Brakes(2.0, np.inf, 0.0, 0.1, PERIOD)
     brakes.note((-2.0, 0.0, 0.0))

@@ -24,6 +24,7 @@ class Traffic(NamedTuple):
     sweeps: Floats  # (M, 3) from the anchor to where the robot would stop if told to now
     radii: Floats  # (M,)
     ranges: Floats  # (M,) how far from its anchor the robot needs to know the way
+    skids: Floats | None = None  # (M,) the part of each sweep that it covers whatever it is told
 
 
 class Planes(NamedTuple):
@@ -67,11 +68,26 @@ def divide(traffic: Traffic, margin: float, downwash: float) -> Planes:
 
     apart = np.minimum(_dots(passing, now), _dots(passing, later)) >= needed
     normals = np.where(apart & (slack(passing) > slack(facing)), passing, facing)
-    gaps = _dots(normals, later) - needed
-    own, other = (np.maximum(_dots(normals, sweep), 0) + _IDLE_CLAIM for sweep in (ours, theirs))
-    spare = gaps - own - other
-    rooms = np.where(
-        spare > 0, own + spare / 2, gaps * np.where(gaps > 0, own / (own + other), 0.5)
+    skids = np.zeros(len(radii)) if traffic.skids is None else traffic.skids
+    our_skid, their_skid = ours * skids[first], theirs * skids[second]
+
+    def reach(moves: Floats) -> Floats:
+        return np.maximum(_dots(normals, moves), 0)
+
+    # A plane that cuts the way on which a robot must brake is of no use, so that pair gets another.
+    cut = np.flatnonzero(_dots(normals, later) - reach(our_skid) - reach(their_skid) < needed)
+    cut = cut[skids[first[cut]] + skids[second[cut]] > 0]
+    if len(cut):
+        between = _between_skids(later[:, cut], our_skid[:, cut], their_skid[:, cut])
+        normals[:, cut] = np.where(
+            _lengths(between) > needed[cut] / 2, _units(between), facing[:, cut]
+        )
+    gaps, own_skid, other_skid = _dots(normals, later) - needed, reach(our_skid), reach(their_skid)
+    own, other = reach(ours) - own_skid + _IDLE_CLAIM, reach(theirs) - other_skid + _IDLE_CLAIM
+    left = gaps - own_skid - other_skid
+    spare = left - own - other
+    rooms = own_skid + np.where(
+        spare > 0, own + spare / 2, left * np.where(left > 0, own / (own + other), 0.5)
     )
 
     normals[2] /= downwash
@@ -103,6 +119,13 @@ def closest_on_segments(starts: Floats, ends: Floats) -> Floats:
     along = ends - starts
     share = -_dots(starts, along) / np.maximum(_dots(along, along), 1e-18)
     return starts + share.clip(0, 1) * along
+
+
+def _between_skids(apart: Floats, ours: Floats, theirs: Floats) -> Floats:
+    """(d, n): the shortest that `apart` becomes when any parts of two moves are taken from it."""
+    corners = [apart, apart - ours, apart - ours - theirs, apart - theirs]
+    sides = np.array([closest_on_segments(corners[k - 1], corners[k]) for k in range(4)])
+    return np.take_along_axis(sides, np.square(sides).sum(1, keepdims=True).argmin(0)[None], 0)[0]
 
 
 def _pairs_within(starts: Floats, ends: Floats, reach: float) -> tuple[Ints, Ints]:

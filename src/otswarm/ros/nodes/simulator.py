@@ -19,6 +19,8 @@ from otswarm.sim.lidar import scanning_robots
 from otswarm.sim.links import LinkedPlant
 from otswarm.swarm.orders import OK
 
+_MOST_MADE_UP = 2  # polls
+
 
 class SimulatorNode(SwarmNode):
     """Each poll moves the clock on by a part of a control step, so a busy machine slows time."""
@@ -57,6 +59,7 @@ class SimulatorNode(SwarmNode):
     def poll(self) -> None:
         super().poll()
         self._part = (self._part + 1) % POLLS_PER_STEP
+        began = time.monotonic()
         if self._part == 0:
             self._step()
         now = self._world.now + self._part * self.period / POLLS_PER_STEP
@@ -69,6 +72,8 @@ class SimulatorNode(SwarmNode):
                 for index, scan in self._world.scans():
                     frame = f"{self.mission.robots[index].name}/base_scan"
                     self._scans[index].publish(pack_scan(scan, frame, 1 / lidars.settings.rate))
+            # A large fleet takes several polls to publish, and the controllers have had that time.
+            self._part = min(int((time.monotonic() - began) / self.poll_period), _MOST_MADE_UP)
 
     def diagnose(self) -> list[DiagnosticStatus]:
         values = {

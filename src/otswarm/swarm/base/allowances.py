@@ -22,7 +22,7 @@ class Allowances:
 
     def __init__(self, mission: Mission) -> None:
         robots, safety = mission.robots, mission.scenario.safety
-        period = mission.scenario.control.period
+        self._period = period = mission.scenario.control.period
         self.max_speeds, self.brakings, lags, flies = (
             np.array([getattr(robot, key) for robot in robots])
             for key in ("max_speed", "max_acceleration", "lag", "flies")
@@ -87,7 +87,10 @@ class Allowances:
         speeds = np.sqrt(np.einsum("ij,ij->i", velocities, velocities))
         coasted, further = self.stopping(speeds)
         anchors = positions + coasted[:, None] * velocities
-        sweeps = (further + self.headway + 2 * snapshot.ages)[:, None] * velocities
+        swept = further + self.headway + 2 * snapshot.ages
+        sweeps = swept[:, None] * velocities
+        # It brakes only once it has heard of these planes, a step from now.
+        skids = (further + self._period) * (further > 1e-9) / swept
         # It is to keep its speed if a message is lost, and to be able to speed up.
         seconds = self.headway + self._timeout + 4 * snapshot.ages
         soon = np.minimum(speeds + self.brakings * (self.lags + seconds / 3), self.max_speeds)
@@ -104,7 +107,7 @@ class Allowances:
             anchors = np.where(lost[:, None], positions, anchors)
             radii = np.where(tighter, radii + doubt, snapshot.radii)
             sweeps, ranges = sweeps * ~lost[:, None], ranges * ~lost
-        traffic = Traffic(positions, anchors, sweeps, radii, ranges)
+        traffic = Traffic(positions, anchors, sweeps, radii, ranges, skids)
         blind = () if snapshot.blind is None else np.flatnonzero(snapshot.blind)
         if not 0 < len(blind) < len(radii) / 2:
             return traffic
@@ -116,5 +119,5 @@ class Allowances:
             ]
         ).reshape(-1, 4)
         centres, still = below[:, :3], np.zeros((len(below), 3))
-        columns = Traffic(centres, centres, still, below[:, 3], still[:, 0])
-        return Traffic(*map(np.concatenate, zip(traffic, columns, strict=True)))
+        columns = Traffic(centres, centres, still, below[:, 3], still[:, 0], still[:, 0])
+        return Traffic(*(np.r_[ours, more] for ours, more in zip(traffic, columns, strict=True)))
