@@ -80,15 +80,16 @@ def divide(traffic: Traffic, margin: float, downwash: float) -> Planes:
     if len(cut):
         between = _between_skids(later[:, cut], our_skid[:, cut], their_skid[:, cut])
         normals[:, cut] = np.where(
-            _lengths(between) > needed[cut] / 2, _units(between), facing[:, cut]
+            _lengths(between) > needed[cut] - margin / 2, _units(between), facing[:, cut]
         )
     gaps, own_skid, other_skid = _dots(normals, later) - needed, reach(our_skid), reach(their_skid)
     own, other = reach(ours) - own_skid + _IDLE_CLAIM, reach(theirs) - other_skid + _IDLE_CLAIM
     left = gaps - own_skid - other_skid
     spare = left - own - other
-    rooms = own_skid + np.where(
-        spare > 0, own + spare / 2, left * np.where(left > 0, own / (own + other), 0.5)
-    )
+    rooms = own_skid + np.where(spare > 0, own + spare / 2, left * own / (own + other))
+    # Where even the skids do not fit, neither is given more than the gap.
+    share = (own_skid + 1e-9) / (own_skid + other_skid + 2e-9)
+    rooms = np.where(left > 0, rooms, gaps * np.where(gaps > 0, share, 0.5))
 
     normals[2] /= downwash
     # A pair on one spot has no normal: a row of zeros with no room, which stops both.

@@ -34,13 +34,13 @@ class Homes:
         self.near = np.array([max(1.2 * (r.goal_tolerance or 0), tolerance) for r in robots])
         self.near[self.flies] = np.maximum(self.near[self.flies], _OVERHEAD)
         roadmap = mission.roadmap(float(mission.radii.max()))
-        self._walking = walking_if_needed(roadmap, len(robots))
+        self.walking = walking_if_needed(roadmap, len(robots))
 
     def distances(self, positions: Floats, places: Floats | None = None) -> Floats:
         """(M,) m along routes, from (M, 3) positions to the homes or to other places."""
         places = self.places if places is None else places
-        if self._walking:
-            return self._walking.trips(positions, places)
+        if self.walking:
+            return self.walking.trips(positions, places)
         return np.linalg.norm(places - positions, axis=1)
 
     def seconds(self, positions: Floats) -> Floats:

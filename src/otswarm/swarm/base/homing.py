@@ -1,7 +1,8 @@
 """Brings a whole fleet back, each robot to its own start.
 
 Parked robots can wall in a start that lies between theirs. Where that happens, the fleet first
-takes up its start formation at a scale that leaves lanes, and then draws together.
+takes up its start formation at a scale that leaves lanes, and then draws together. Indoors there
+is no room for that, so the robots in the way go back out, and all come in again in order.
 """
 
 import math
@@ -39,6 +40,7 @@ class Homing:
         self._roadmap = mission.roadmap(float(mission.radii.max()))
         self._level = mission.dimensions == 2
         self._goals: Floats | None = None
+        self._origins = homes.places  # where the robots were when they were called
         self._openings = 0
         self._best = (math.inf, 0.0)  # the least way left, and when
 
@@ -54,6 +56,7 @@ class Homing:
         """`due` (M,) robots are not home yet, and `movable` ones may be sent anywhere."""
         homes = self._homes
         if self._goals is None:
+            self._origins = positions
             return self._begin(now, homes.places, due)
         ways = homes.distances(positions, self._goals)[movable if self.opened else due]
         if ways.sum() < self._best[0] - _PROGRESS * homes.spacing:
@@ -67,11 +70,24 @@ class Homing:
         self.gave_up = self._openings > _MOST_OPENINGS
         if self.gave_up or not self._level or movable.sum() < 2:
             return self._begin(now, homes.places, due)
+        if (way := self._in_the_way(due, movable)) is not None:
+            return self._begin(now, np.where(way[:, None], self._origins, homes.places), way)
         return self._begin(now, self._with_lanes(positions, movable), movable)
 
     def _begin(self, now: float, goals: Floats, chosen: Bools) -> Leg | None:
         self._goals, self._best = goals, (math.inf, now)
         return Leg(np.flatnonzero(chosen), goals[chosen]) if chosen.any() else None
+
+    def _in_the_way(self, due: Bools, movable: Bools) -> Bools | None:
+        """(M,): those that are due, and those whose homes lie along their routes. None where
+        they came across open floor, which has room for lanes."""
+        homes, walking = self._homes, self._homes.walking
+        starts, ends = self._origins[due], homes.places[due]
+        if walking is None or walking.in_sight(starts, ends).all():
+            return None
+        corners = np.concatenate(walking.routes(starts, ends))
+        width = homes.spacing * (1.5 + _WIDER * self._openings)
+        return due | (movable & (cKDTree(corners).query(homes.places[:, :2])[0] < width))
 
     def _with_lanes(self, positions: Floats, movable: Bools) -> Floats:
         homes, roadmap = self._homes, self._roadmap
