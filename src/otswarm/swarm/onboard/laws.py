@@ -72,9 +72,14 @@ class HolonomicLaw:
         self._controller = _minimum_norm(mission, _kind(robot))
         self._dimensions = mission.dimensions
         self._period = mission.scenario.control.period
-        tamed = replace(robot, max_acceleration=agility(mission, robot))
-        self._tracker = Tracker(tamed, self._period)
-        self._widest_change = tamed.max_acceleration * max(robot.lag, self._period)
+        self._agility = agility(mission, robot)
+        self._tracker = Tracker(replace(robot, max_acceleration=self._agility), self._period)
+        self._widest_change = robot.max_acceleration * max(robot.lag, self._period)
+
+    def tame(self) -> None:
+        """From now on its neighbours count on its velocity, so it changes that no faster than
+        they allow for."""
+        self._widest_change = self._agility * max(self._robot.lag, self._period)
 
     def command(self, pose: Pose, aim: Aim, spaces: Sequence[HalfSpace], last: Command) -> Command:
         robot, transit = self._robot, pose.source.transit

@@ -13,7 +13,7 @@ from otswarm.scenario import Mission, Robot
 from otswarm.scenario.heights import lowest_height
 from otswarm.swarm.onboard.flight import Flight, Phase
 from otswarm.swarm.onboard.guidance import Guidance
-from otswarm.swarm.onboard.laws import HOLD, Aim, Command, law_for
+from otswarm.swarm.onboard.laws import HOLD, Aim, Command, HolonomicLaw, law_for
 from otswarm.swarm.onboard.lookout import Lookout
 from otswarm.swarm.orders import ERROR, NO_ASSIGNER, OK, WARN, Orders, Status
 from otswarm.swarm.paths import TimedPath
@@ -108,6 +108,9 @@ class Pilot:
     def set_surroundings(self, surroundings: Surroundings, now: float, transit: float = 0) -> None:
         if not (surroundings.allowance or math.isfinite(sum(map(sum, surroundings.neighbours)))):
             surroundings = Surroundings([], seen=False)
+        first = surroundings.allowance and not self._surroundings.allowance
+        if first and isinstance(self._law, HolonomicLaw):
+            self._law.tame()
         self._surroundings, self._heard, self._transit = (
             surroundings,
             now,
