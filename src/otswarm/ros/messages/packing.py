@@ -100,3 +100,11 @@ def pack_event(event: Event, assigner: int) -> String:
 def unpack_event(message: String) -> tuple[Event, int]:
     """Also returns the assigner on whose time it counts."""
     return _EVENT.validate_json(message.data), int(json.loads(message.data)["assigner"])
+
+
+def finite_values(message: Float64MultiArray) -> Floats:
+    """A message's numbers, shape (n,). Raises ValueError unless all are finite."""
+    values = np.array(message.data)
+    if not np.isfinite(values).all():
+        raise ValueError("it holds NaN or infinity")
+    return values

@@ -11,6 +11,7 @@ from itertools import chain
 import numpy as np
 from std_msgs.msg import Float64MultiArray
 
+from otswarm.ros.messages.packing import finite_values
 from otswarm.safety.brakes import Allowance
 from otswarm.safety.filter import Neighbour
 from otswarm.swarm.paths import TimedPath
@@ -68,9 +69,7 @@ def pack_paths(paths: Mapping[int, TimedPath]) -> Float64MultiArray:
 
 
 def unpack_paths(message: Float64MultiArray) -> dict[int, TimedPath]:
-    values, paths = np.array(message.data), {}
-    if not np.isfinite(values).all():
-        raise ValueError("it holds NaN or infinity")
+    values, paths = finite_values(message), {}
     while len(values):
         (place, plan, _, count), wait = map(int, values[:4]), float(values[2])
         knots, values = values[4 : 4 + 7 * count].reshape(count, 7), values[4 + 7 * count :]

@@ -8,6 +8,7 @@ import numpy as np
 from sensor_msgs.msg import LaserScan
 from std_msgs.msg import Float64MultiArray
 
+from otswarm.ros.messages.packing import finite_values
 from otswarm.ros.messages.stamps import seconds_of, stamp_of
 from otswarm.safety.scans import BINS, Scan
 from otswarm.safety.sightings import Detour, Sighting
@@ -74,9 +75,7 @@ def pack_detours(detours: Mapping[int, Detour]) -> Float64MultiArray:
 
 
 def unpack_detours(message: Float64MultiArray) -> dict[int, Detour]:
-    values, detours = np.array(message.data), {}
-    if not np.isfinite(values).all():
-        raise ValueError("it holds NaN or infinity")
+    values, detours = finite_values(message), {}
     while len(values):
         index, x, y, count = values[:4].tolist()
         if count != 0 and not 2 <= count <= (len(values) - 4) / 2:
