@@ -1,9 +1,10 @@
 """What whole fleets cost in `simulate`, beside another commit in the same run.
 
-python benchmarks/fleets.py [--against COMMIT]
+python benchmarks/fleets.py [--against COMMIT] [--models multirotor,unicycle] [--repeats N]
 """
 
 import argparse
+import itertools
 import os
 import subprocess
 import sys
@@ -15,7 +16,8 @@ import yaml
 
 REPOSITORY = Path(__file__).resolve().parents[1]
 FIRST_RELEASE = "1a701c2"
-FLEETS = (("multirotor", 150), ("multirotor", 1000), ("unicycle", 150), ("unicycle", 1000))
+MODELS = ("multirotor", "double_integrator", "single_integrator", "unicycle")
+COUNTS = (150, 1000)
 
 
 def scenario(model: str, count: int, seconds: float) -> dict[str, object]:
@@ -56,6 +58,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--against", default=FIRST_RELEASE)
     parser.add_argument("--seconds", type=float, default=30, help="simulated, in each run")
+    parser.add_argument("--models", default=",".join(MODELS))
+    parser.add_argument("--repeats", type=int, default=1, help="of each run; the least counts")
     parser.add_argument("--measure", type=Path, help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.measure:
@@ -67,10 +71,14 @@ def main() -> None:
             ["git", "archive", options.against, "src"], cwd=REPOSITORY
         )
         subprocess.run(["tar", "-xC", folder], input=archive, check=True)
-        for model, count in FLEETS:
-            path = Path(folder, "fleet.yaml")
+        path, sources = Path(folder, "fleet.yaml"), (REPOSITORY / "src", Path(folder, "src"))
+        # Compiling is done once for all runs, and not counted. Loading what was compiled is.
+        path.write_text(yaml.safe_dump(scenario(MODELS[0], COUNTS[0], 5)))
+        cost(sources[0], path)
+        for model, count in itertools.product(options.models.split(","), COUNTS):
             path.write_text(yaml.safe_dump(scenario(model, count, options.seconds)))
-            ours, theirs = (cost(root / "src", path) for root in (REPOSITORY, Path(folder)))
+            runs = [[cost(source, path) for source in sources] for _ in range(options.repeats)]
+            ours, theirs = map(min, zip(*runs, strict=True))
             cells = f"{count:,} x {model} | {ours:.3f} | {theirs:.3f} | {theirs / ours:.1f}"
             print(f"| {cells} |", flush=True)
 

@@ -1,5 +1,6 @@
-"""Array type names shared by every layer."""
+"""Array type names, and vectors of plain floats, shared by every layer."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -18,3 +19,9 @@ def as_vector(values: Floats) -> Vector:
     """The first three values, filled up with zeros."""
     x, y, z = (*values.tolist(), *ZERO)[:3]
     return (x, y, z)
+
+
+def turned(vector: Vector, angle: float) -> Vector:
+    """Anticlockwise about z, by radians."""
+    cos, sin = math.cos(angle), math.sin(angle)
+    return (cos * vector[0] - sin * vector[1], sin * vector[0] + cos * vector[1], vector[2])

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from otswarm.arrays import ZERO, Floats, Vector
 from otswarm.safety.filter import standstill
-from otswarm.safety.halfspaces import HalfSpace
+from otswarm.safety.halfspaces import HalfSpace, listed
 
 COMMAND_SPAN = 1.5  # control steps for which a command is taken to act; one would chatter
 _RETREAT_SPEED = 0.1  # m/s
@@ -53,7 +53,7 @@ class Brakes:
         self._widest_change = braking * period / self._gain
         # Newest first: each command's rate for the stopping point, and its change of velocity.
         self._sent: deque[tuple[float, ...]] = deque(maxlen=math.ceil(_LONGEST_MEMORY / period))
-        self._measured = self._point = self._velocity = ZERO
+        self._measured = self._point = self._velocity = self._last_rate = ZERO
         self._speed = self._span = self._unseen = self._lagging = self._caution = 0.0
         self._fading = math.exp(-period / _LINK_MEMORY)
         self._overrun = False  # it is fast, and cannot stop before a plane ahead
@@ -87,9 +87,7 @@ class Brakes:
         self._caution = _CAUTION * self._lagging
         if not lag:
             # The command is the velocity, and its braking distance counts as time.
-            speed = max(
-                math.hypot(*self._sent[0][:3]) if self._sent else 0.0, math.hypot(*velocity)
-            )
+            speed = max(math.dist(self._last_rate, ZERO), math.dist(velocity, ZERO))
             self._span += min(speed + self._widest_change, self._max_speed) / self._braking / 2
             return
         self._velocity = (vx, vy, vz)
@@ -98,7 +96,7 @@ class Brakes:
             ramp = speed / self._braking
             self._across = 1 + ((ramp + lag * lag / ramp) / 2 - lag) * self._gain / period
             # Along the way it is a secant, so that full braking leaves the point exactly in place.
-            self._along = (speed / self._widest_change - self._across) / speed**2
+            self._along = (speed / self._widest_change - self._across) / (speed * speed)
         else:
             self._across, self._along = 1.0, 0.0
 
@@ -113,13 +111,15 @@ class Brakes:
         (x, y, z), span = self._point, self._span + self._caution
         wx, wy, wz = self._rate(command) if self._along else command
         stop = (x + span * wx, y + span * wy, z + span * wz)
-        turned = math.dist((wx, wy, wz), self._sent[0][:3]) if self._sent else 0.0
-        wobble = span * swerve + self._unseen * turned
+        wobble = span * swerve + self._unseen * math.dist((wx, wy, wz), self._last_rate)
         if math.dist(stop, allowance.expected) + wobble <= allowance.slack:
             return True
         (x, y, z), (ax, ay, az) = stop, allowance.anchor
-        x, y, z, planes = x - ax, y - ay, z - az, allowance.planes.tolist()
-        return all(nx * x + ny * y + nz * z + wobble <= room for nx, ny, nz, room in planes)
+        x, y, z = x - ax, y - ay, z - az
+        for nx, ny, nz, room in listed(allowance.planes):
+            if not nx * x + ny * y + nz * z + wobble <= room:
+                return False
+        return True
 
     def limits(self, anchor: Vector, planes: Iterable[HalfSpace]) -> list[HalfSpace]:
         """The planes, as half-spaces for the command."""
@@ -159,7 +159,10 @@ class Brakes:
             return ZERO  # nothing brakes harder
         if not self._lag or math.dist(command, self._velocity) <= self._widest_change:
             return command
-        (vx, vy, vz), kept = self._velocity, max(1 - self._widest_change / (self._speed or 1), 0)
+        (vx, vy, vz), kept = (
+            self._velocity,
+            max(1 - self._widest_change / (self._speed or 1.0), 0.0),
+        )
         sx, sy, sz = kept * vx, kept * vy, kept * vz
         (x, y, z), share = self._clipped(command), 0.0
         for nx, ny, nz, limit in spaces:
@@ -173,13 +176,17 @@ class Brakes:
 
     def note(self, command: Vector) -> None:
         if not self._lag:
-            self._sent.appendleft((*command, 0.0, 0.0, 0.0))
+            self._remember(command, ZERO)
             return
         if math.dist(command, self._velocity) > self._widest_change:
             command = self._clipped(command)
         (x, y, z), (vx, vy, vz), gain = command, self._velocity, self._gain
-        wx, wy, wz = self._rate(command) if self._along else command
-        self._sent.appendleft((wx, wy, wz, gain * (x - vx), gain * (y - vy), gain * (z - vz)))
+        rate = self._rate(command) if self._along else command
+        self._remember(rate, (gain * (x - vx), gain * (y - vy), gain * (z - vz)))
+
+    def _remember(self, rate: Vector, change: Vector) -> None:
+        self._last_rate = rate
+        self._sent.appendleft((*rate, *change))
 
     def _clipped(self, command: Vector) -> Vector:
         change = math.dist(command, self._velocity)

@@ -10,6 +10,11 @@ from otswarm.safety.halfspaces import HalfSpace, nearest_inside, scale_inside
 from otswarm.safety.workspace import Workspace
 
 _RETREAT_SPEED = 0.1  # m/s; the most with which a robot backs out of a margin
+_STANDSTILL = tuple(
+    space
+    for sign in (1.0, -1.0)
+    for space in ((sign, 0.0, 0.0, 0.0), (0.0, sign, 0.0, 0.0), (0.0, 0.0, sign, 0.0))
+)
 
 
 class Neighbour(NamedTuple):
@@ -82,22 +87,26 @@ def wall_limits(body: Body, position: Vector, workspace: Workspace, age: float) 
     """Half-spaces for the walls, the geofence and the ceiling that are in range."""
     keep = body.radius + body.margin / 2
     return [
-        (*normal, body.approach_limit(distance - keep, age))
-        for normal, distance in workspace.faces(position, keep + body.reach(age))
+        (nx, ny, nz, body.approach_limit(distance - keep, age))
+        for (nx, ny, nz), distance in workspace.faces(position, keep + body.reach(age))
     ]
 
 
 def filter_velocity(wanted: Vector, spaces: Sequence[HalfSpace], max_speed: float) -> Vector:
     """The safe velocity nearest to `wanted`, for a robot that can move in any direction."""
     safe = nearest_inside(wanted, spaces)
-    if safe is None or math.hypot(*safe) > max_speed + 1e-9:
+    if safe is None or math.dist(safe, ZERO) > max_speed + 1e-9:
         safe = nearest_inside(wanted, _without_retreat(spaces))
-    return safe or ZERO
+    if safe is None:
+        return ZERO
+    x, y, z = safe
+    return (x, y, z)
 
 
 def filter_speed(direction: Vector, wanted: float, spaces: Sequence[HalfSpace]) -> float:
     """The safe speed nearest to `wanted`, for a robot that can only move along `direction`."""
-    return scale_inside(direction, wanted, _without_retreat(spaces)) or 0.0
+    speed = scale_inside(direction, wanted, _without_retreat(spaces))
+    return 0.0 if speed is None else speed + 0.0
 
 
 def without_swerving(
@@ -107,7 +116,8 @@ def without_swerving(
     part = change / max(math.dist(velocity, last), 1e-12)
     if part >= 1:
         return velocity
-    x, y, z = (old + part * (new - old) for old, new in zip(last, velocity, strict=True))
+    (x, y, z), (to_x, to_y, to_z) = last, velocity
+    x, y, z = x + part * (to_x - x), y + part * (to_y - y), z + part * (to_z - z)
     share = filter_speed((x, y, z), 1.0, spaces)
     return (share * x, share * y, share * z)
 
@@ -118,8 +128,4 @@ def _without_retreat(spaces: Sequence[HalfSpace]) -> list[HalfSpace]:
 
 
 def standstill() -> list[HalfSpace]:
-    return [
-        space
-        for sign in (1.0, -1.0)
-        for space in ((sign, 0.0, 0.0, 0.0), (0.0, sign, 0.0, 0.0), (0.0, 0.0, sign, 0.0))
-    ]
+    return list(_STANDSTILL)

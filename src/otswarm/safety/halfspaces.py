@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from otswarm.arrays import Vector
+from otswarm.arrays import Floats, Vector
 
 # (nx, ny, nz, limit): velocities v with n·v <= limit, where n has unit length.
 HalfSpace = tuple[float, float, float, float]
@@ -12,17 +12,25 @@ _SLACK = 1e-9
 _PARALLEL = 1e-12
 
 
+def listed(rows: Floats) -> list[HalfSpace]:
+    """The rows of a (k, 4) array."""
+    return rows.tolist()
+
+
 def nearest_inside(wanted: Vector, spaces: Sequence[HalfSpace]) -> Vector | None:
     """The point of the intersection that is nearest to `wanted`; None if it is empty.
 
     Half-spaces are added one by one. If the best point so far breaks the new one, the new best
     lies on its boundary, which leaves the same problem in one dimension fewer.
     """
-    best: Vector | None = wanted
+    x, y, z = wanted
     for index, (nx, ny, nz, limit) in enumerate(spaces):
-        if best is not None and nx * best[0] + ny * best[1] + nz * best[2] > limit + _SLACK:
+        if nx * x + ny * y + nz * z > limit + _SLACK:
             best = _nearest_on_plane(wanted, spaces[index], spaces[:index])
-    return best
+            if best is None:
+                return None
+            x, y, z = best
+    return (x, y, z)
 
 
 def scale_inside(direction: Vector, wanted: float, spaces: Sequence[HalfSpace]) -> float | None:

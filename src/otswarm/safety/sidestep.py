@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from otswarm.arrays import Vector
+from otswarm.arrays import ZERO, Vector
 from otswarm.safety.filter import filter_velocity
 from otswarm.safety.halfspaces import HalfSpace
 
@@ -37,11 +37,12 @@ class Sidestep:
     ) -> Vector:
         """The velocity to aim for during the next `period` seconds."""
         velocity = filter_velocity(self._turned(wanted), spaces, max_speed)
-        left = math.hypot(*velocity) / math.hypot(*wanted)
+        speed = math.dist(wanted, ZERO)
+        left = math.dist(velocity, ZERO) / speed
         if left < _BLOCKED_BELOW:
             if self._angle == 0:
                 sliding_left = wanted[0] * velocity[1] - wanted[1] * velocity[0]
-                self._side = 1.0 if sliding_left > 0.05 * math.hypot(*wanted) ** 2 else -1.0
+                self._side = 1.0 if sliding_left > 0.05 * speed * speed else -1.0
             self._angle += _TURN_AWAY_RATE * period
             if self._angle > _WIDEST_TURN:
                 self._angle, self._side = _TURN_AWAY_RATE * period, -self._side
@@ -53,9 +54,8 @@ class Sidestep:
         if self._angle == 0:
             return wanted
         x, y, z = wanted
-        level = math.hypot(x, y)
-        speed = math.hypot(level, z)
+        level, speed = math.dist((x, y, 0.0), ZERO), math.dist(wanted, ZERO)
         # Straight up and straight down have no left; opposite choices let such a pair pass.
-        left_x, left_y = (-y / level, x / level) if level > 1e-6 else (math.copysign(1, z), 0.0)
+        left_x, left_y = (-y / level, x / level) if level > 1e-6 else (math.copysign(1.0, z), 0.0)
         ahead, aside = math.cos(self._angle), self._side * speed * math.sin(self._angle)
         return (ahead * x + aside * left_x, ahead * y + aside * left_y, ahead * z)

@@ -102,9 +102,7 @@ class Workspace:
 
         The floor is not among them, since drones must take off from it and land on it.
         """
-        found: list[tuple[Vector, float]] = []
-        if self.ceiling - position[2] < reach:
-            found.append(((0.0, 0.0, 1.0), self.ceiling - position[2]))
+        found = self.faces_above(position, reach)
         if not self.has_walls:
             return found
         near = self._outline.query_ball_point(position[:2], reach + self._cell_radius)
@@ -120,6 +118,13 @@ class Workspace:
             normal = offsets[nearest] / distance
             found.append(((float(normal[0]), float(normal[1]), 0.0), distance - self._cell_radius))
             distances[offsets @ normal >= distance - self.grid.resolution / 8] = np.inf
+
+    def faces_above(self, position: Vector, reach: float) -> list[tuple[Vector, float]]:
+        """Those `faces` that are not walls."""
+        found: list[tuple[Vector, float]] = []
+        if self.ceiling - position[2] < reach:
+            found.append(((0.0, 0.0, 1.0), self.ceiling - position[2]))
+        return found
 
     @property
     def _cell_radius(self) -> float:

@@ -7,29 +7,45 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
+from otswarm.arrays import Floats, Ints
 from otswarm.safety.scans import Scan
 from otswarm.scenario import Mission
 from otswarm.sim.lidar import Lidars, scanning_robots
 from otswarm.sim.obstacles import Obstacles
-from otswarm.sim.plant import Plant
+from otswarm.sim.plant import Plant, reports_in
 from otswarm.swarm.pose import Observation
 
+Address = TypeVar("Address")
 Message = TypeVar("Message")
 
 
-class Link(Generic[Message]):
+class _Channel(Generic[Address, Message]):
     """Loses and delays messages, as the scenario's `simulation` section says."""
 
     def __init__(self, mission: Mission, name: str) -> None:
         self._settings = mission.scenario.simulation
         self._random = random.Random(f"{mission.scenario.seed} {name}")
-        self._queue: deque[tuple[float, int, Message]] = deque()
+        self._queue: deque[tuple[float, Address, Message]] = deque()
+
+    @property
+    def is_perfect(self) -> bool:
+        return not (self._settings.loss or self._settings.delay or self._queue)
+
+    def receive(self, now: float) -> list[tuple[Address, Message]]:
+        arrived = []
+        while self._queue and self._queue[0][0] <= now + 1e-9:
+            arrived.append(self._queue.popleft()[1:])
+        return arrived
+
+
+class Link(_Channel[int, Message]):
+    """Each message is for one robot, or from one."""
 
     def carry(
         self, now: float, messages: Iterable[tuple[int, Message]]
     ) -> list[tuple[int, Message]]:
         """Sends these, and returns all that arrive now."""
-        if not (self._settings.loss or self._settings.delay or self._queue):
+        if self.is_perfect:
             return list(messages)
         for robot, message in messages:
             self.send(now, robot, message)
@@ -39,11 +55,15 @@ class Link(Generic[Message]):
         if not self._settings.loss or self._random.random() >= self._settings.loss:
             self._queue.append((now + self._settings.delay, robot, message))
 
-    def receive(self, now: float) -> list[tuple[int, Message]]:
-        arrived = []
-        while self._queue and self._queue[0][0] <= now + 1e-9:
-            arrived.append(self._queue.popleft()[1:])
-        return arrived
+
+class FleetLink(_Channel[Ints, Message]):
+    """Each message stands for one to each of many robots, and any of those may be lost."""
+
+    def send(self, now: float, robots: Ints, message: Message) -> None:
+        if loss := self._settings.loss:
+            draw = self._random.random
+            robots = robots[np.array([draw() for _ in range(len(robots))]) >= loss]
+        self._queue.append((now + self._settings.delay, robots, message))
 
 
 class LinkedPlant:
@@ -58,7 +78,7 @@ class LinkedPlant:
         self._random = np.random.default_rng(mission.scenario.seed)
         self._commands: Link[tuple[float, ...]] = Link(mission, "commands")
         self._given: list[tuple[int, tuple[float, ...]]] = []
-        self._reports: Link[Observation] = Link(mission, "odometry")
+        self._reports: FleetLink[Floats] = FleetLink(mission, "odometry")
         self.obstacles = Obstacles(mission.scenario.simulation.obstacles or ())
         self.lidars = Lidars(mission, self.obstacles) if scanning_robots(mission) else None
         self._scans: Link[Scan] = Link(mission, "scans")
@@ -70,10 +90,29 @@ class LinkedPlant:
     def command(self, robot: int, twist: tuple[float, ...]) -> None:
         self._given.append((robot, twist))
 
+    def command_all(self, twists: Floats) -> None:
+        """(M, 6)."""
+        if self._commands.is_perfect and not self._given:
+            self.plant.command(slice(None), twists)
+        else:
+            self._given += enumerate(map(tuple, twists.tolist()))
+
     def reports(self) -> list[tuple[int, Observation]]:
         """Samples every robot's odometry, and returns the reports that arrive now."""
-        errors = self._random.normal(0, self._noise, self.plant.positions.shape)
-        return self._reports.carry(self.now, enumerate(self.plant.odometry(self.now, errors)))
+        return [
+            report
+            for robots, table in self.report_tables()
+            for report in zip(robots.tolist(), reports_in(table), strict=True)
+        ]
+
+    def report_tables(self) -> list[tuple[Ints, Floats]]:
+        """The same, as (n,) robots and their rows of the plant's `odometry_table`."""
+        shape = self.plant.positions.shape
+        errors = self._random.normal(0, self._noise, shape) if self._noise else 0.0
+        self._reports.send(
+            self.now, np.arange(shape[0]), self.plant.odometry_table(self.now, errors)
+        )
+        return [(robots, table[robots]) for robots, table in self._reports.receive(self.now)]
 
     def scans(self) -> list[tuple[int, Scan]]:
         """Casts the scans that are due, and returns those that arrive now."""

@@ -7,8 +7,10 @@ from copy import copy
 
 from otswarm.scenario import Mission
 from otswarm.sim.batteries import Batteries
-from otswarm.sim.links import Link, LinkedPlant
+from otswarm.sim.crew import Crew, steady_robots
+from otswarm.sim.links import FleetLink, LinkedPlant
 from otswarm.sim.scouting import Scouting
+from otswarm.swarm.base.briefing import Briefing
 from otswarm.swarm.base.coordinator import Coordinator
 from otswarm.swarm.base.planner import Move, Request
 from otswarm.swarm.cycle import Cycle, Snapshot
@@ -17,16 +19,24 @@ from otswarm.swarm.onboard.pilot import Pilot
 from otswarm.swarm.orders import Orders
 from otswarm.swarm.pose import Observation
 from otswarm.swarm.records import CycleRecord, Event
-from otswarm.swarm.surroundings import Surroundings
 
 Reports = Iterable[tuple[int, Observation]]
 
 _LONGEST_LANDING = 900.0  # s
 _GIVE_UP_AFTER = 300.0  # s without any robot fit to take part
+_WORTH_COMPILING = 50  # robots
+
+
+def _untouched(time: float, reports: Reports) -> Reports:
+    return reports
 
 
 class Simulation:
-    """`tamper` may drop or change odometry on its way, to rehearse faults."""
+    """`tamper` may drop or change odometry on its way, to rehearse faults.
+
+    `compiled` says whether holonomic robots take their steady steps in compiled code; by default,
+    those of a large fleet do. That changes nothing but the speed.
+    """
 
     def __init__(
         self,
@@ -34,25 +44,23 @@ class Simulation:
         recorder: Recorder,
         on_cycle: Callable[[CycleRecord], None] = lambda record: None,
         on_event: Callable[[Event], None] = lambda event: None,
-        tamper: Callable[[float, Reports], Reports] = lambda time, reports: reports,
+        tamper: Callable[[float, Reports], Reports] = _untouched,
+        compiled: bool | None = None,
     ) -> None:
         self.mission = mission
         self.world = LinkedPlant(mission)
         self.coordinator = Coordinator(mission, simulated=True, until_settled=True)
-        self.pilots = [Pilot(mission, robot) for robot in mission.robots]
-        # Both would be given the same reports, and so keep the same pose.
-        self.coordinator.roster.trackers = [pilot.tracker for pilot in self.pilots]
+        self._crew = _crew_for(mission, compiled)(mission, self.world, self.coordinator)
         self._journal = Journal(mission, recorder)
         self._recorder = recorder
         self._on_cycle = on_cycle
         self._on_event = on_event
         self._tamper = tamper
         self._names = [robot.name for robot in mission.robots]
-        self._neighbours: Link[Surroundings] = Link(mission, "neighbours")
-        self._relayed: tuple[float, dict[int, Surroundings]] = (0.0, {})
+        self._neighbours: FleetLink[Briefing] = FleetLink(mission, "neighbours")
+        self._relayed: tuple[float, Briefing | None] = (0.0, None)
         self._staffed_at = 0.0
         self._landing = False
-        self._unheard: set[int] = set()
         self.batteries = Batteries(mission) if mission.has_batteries else None
         scans = self.world.lidars
         self.scouting = Scouting(self.world, self.coordinator, self.pilots) if scans else None
@@ -62,6 +70,17 @@ class Simulation:
         self._orders: Orders | None = None
         for warning in self.coordinator.planner.prepare():
             self.coordinator.tell("warning", warning)
+
+    @property
+    def pilots(self) -> list[Pilot]:
+        """To be read or changed at will, so from now on none takes a compiled step."""
+        self._crew.hand_back()
+        return self._crew.pilots
+
+    @pilots.setter
+    def pilots(self, pilots: list[Pilot]) -> None:
+        self._crew.hand_back()
+        self._crew.pilots = pilots
 
     @property
     def time(self) -> float:
@@ -75,7 +94,7 @@ class Simulation:
         """
         thresholds = gc.get_threshold()
         # A step makes many small objects, and no cycles among them.
-        gc.set_threshold(max(thresholds[0], 100 * len(self.pilots)), *thresholds[1:])
+        gc.set_threshold(max(thresholds[0], 100 * len(self._names)), *thresholds[1:])
         try:
             while not (self.coordinator.orders.finished or until()):
                 self.step()
@@ -89,7 +108,7 @@ class Simulation:
 
     def cut_off(self, index: int) -> None:
         """From now on the assigner hears nothing of this robot, to rehearse a lost link."""
-        self._unheard.add(index)
+        self._crew.unheard.add(index)
         self.coordinator.roster.trackers[index] = copy(self.pilots[index].tracker)
 
     def step(self) -> None:
@@ -99,11 +118,7 @@ class Simulation:
             self._recorder.write_positions(now, self._names, truth)
             if self._write_obstacles:
                 self._write_obstacles(now, self.world.obstacles.as_discs(now))
-        stamp, pilots = self.world.now, self.pilots
-        for index, report in self._tamper(now, self.world.reports()):
-            if report.stamp != stamp:
-                report = report._replace(transit=stamp - report.stamp)
-            pilots[index].tracker.observe(report, now)
+        self._observe(now)
         if self.batteries and (self.world.steps - 1) % round(1 / self._period) == 0:
             self._read_batteries(now, self.batteries)
         if now == 0:
@@ -114,8 +129,7 @@ class Simulation:
         request = coordinator.due(now, snapshot)
         if request:
             self._turn(request)
-        for index, goal in coordinator.take_errands().items():
-            self.pilots[index].set_goal(goal, now)
+        self._crew.set_goals(coordinator.take_errands(), now)
         if self.scouting:
             self.scouting.step(now, snapshot)
         self._control(now)
@@ -132,25 +146,32 @@ class Simulation:
             self._on_event(event)
         self.world.step()
 
+    def _observe(self, now: float) -> None:
+        stamp = self.world.now
+        if self._tamper is _untouched:
+            for robots, table in self.world.report_tables():
+                table[:, 14] = stamp - table[:, 13]
+                self._crew.observe_table(robots, table, now)
+            return
+        reports = [
+            (index, each if each.stamp == stamp else each._replace(transit=stamp - each.stamp))
+            for index, each in self._tamper(now, self.world.reports())
+        ]
+        self._crew.observe(reports, now)
+
     def _control(self, now: float) -> None:
-        pilots, orders, hear = self.pilots, self.coordinator.orders, self.coordinator.hear
-        (sent, found), self._relayed = self._relayed, (now, {})
-        arrived = self._neighbours.carry(sent, found.items()) + self._neighbours.receive(now)
+        (sent, briefing), self._relayed = self._relayed, (now, None)
+        if briefing:
+            self._neighbours.send(sent, briefing.listeners, briefing)
         # What is relayed after the controllers have stepped waits for their next step.
         delay = math.ceil(self.mission.scenario.simulation.delay / self._period - 1e-9)
         transit = max(now - sent, delay * self._period)
-        for index, surroundings in arrived:
-            pilots[index].set_surroundings(surroundings, now, transit)
-        if orders is not self._orders:
-            self._orders = orders
-            for pilot in pilots:
-                pilot.set_orders(orders)
-        command = self.world.command
-        for index, pilot in enumerate(pilots):
-            linear, angular, _, _ = pilot.step(now)
-            command(index, linear + angular)
-            if index not in self._unheard:
-                hear(index, pilot.status, now)
+        for robots, arrived in self._neighbours.receive(now):
+            self._crew.brief(robots, arrived, now, transit)
+        if self.coordinator.orders is not self._orders:
+            self._orders = self.coordinator.orders
+            self._crew.set_orders(self._orders)
+        self._crew.step(now)
 
     def _read_batteries(self, now: float, batteries: Batteries) -> None:
         batteries.step(round(1 / self._period) * self._period, self.world.plant.positions)
@@ -159,7 +180,7 @@ class Simulation:
             rota.read(index, float(batteries.charges[index]), now)
 
     def _relay(self, now: float, snapshot: Snapshot) -> None:
-        self._relayed = (now, self.coordinator.roster.surroundings(snapshot, now))
+        self._relayed = (now, self.coordinator.roster.briefing(snapshot, now))
 
     def _turn(self, request: Request) -> None:
         planner = self.coordinator.planner
@@ -185,7 +206,13 @@ class Simulation:
         self._send(Move(cycle.members, cycle.goals, cycle.paths), cycle.time)
 
     def _send(self, move: Move, started: float) -> None:
-        for index, path in move.timed_paths(self.coordinator.roster.plan[0]).items():
-            self.pilots[index].set_path(path)
-        for index, goal in move.places().items():
-            self.pilots[index].set_goal(goal, started)
+        self._crew.set_paths(move.timed_paths(self.coordinator.roster.plan[0]))
+        self._crew.set_goals(move.places(), started)
+
+
+def _crew_for(mission: Mission, compiled: bool | None) -> type[Crew]:
+    if compiled is False or len(steady_robots(mission)) < (1 if compiled else _WORTH_COMPILING):
+        return Crew
+    from otswarm.sim.compiled.squadron import Squadron
+
+    return Squadron

@@ -1,7 +1,5 @@
 """The built-in robots. They take body-frame Twists and report odometry, as real ones do."""
 
-from itertools import repeat
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -36,6 +34,7 @@ class Plant:
         self._unicycle = column("model") == "unicycle"
         self._ground = np.where(column("flies"), [ground_height(r) for r in robots], -np.inf)
         from_start = column("odometry_frame") == "start"
+        self._own_origins = bool(from_start.any())
         self._origins, self._origin_yaws = (
             self.positions * from_start[:, None],
             self.yaws * from_start,
@@ -49,14 +48,16 @@ class Plant:
         if self._model:
             self._states = mission.start_positions @ np.linalg.pinv(self._model.c).T
 
-    def command(self, index: int | list[int], twist: ArrayLike) -> None:
+    def command(self, index: int | list[int] | slice, twist: ArrayLike) -> None:
         """Linear x, y, z and angular x, y, z, in force until the next one or the timeout. A list
         of robots takes a list of these."""
         self.twists[index], self._silence[index] = twist, 0.0
 
     def step(self) -> None:
         """Advances by one control period."""
-        self.twists[(self._silence >= self._timeout - 1e-9) | ~np.isfinite(self.twists).all(1)] = 0
+        self.twists[self._silence >= self._timeout - 1e-9] = 0
+        if not np.isfinite(self.twists).all():
+            self.twists[~np.isfinite(self.twists).all(1)] = 0
         self._silence += self._period
         if self._model:
             inputs = self.twists[:, : self._model.b.shape[1]]
@@ -66,42 +67,55 @@ class Plant:
         wanted = self.twists[:, :3].copy()
         wanted[:, self._dimensions :] = 0.0
         wanted[self._unicycle, 1] = 0.0
-        turn = self._turn_rates = np.clip(
-            self.twists[:, 5], -self._max_turn_rate, self._max_turn_rate
+        turn = self._turn_rates = np.minimum(
+            np.maximum(self.twists[:, 5], -self._max_turn_rate), self._max_turn_rate
         )
         before = _turned(self.velocities, -self.yaws)
         lacking = _at_most(wanted, self._max_speed) - before
         change = _at_most(self._gain[:, None] * lacking, self._max_change * self._period)
         # Wheels carry their velocity round with them, along an exact arc.
         swept = turn * self._period * self._wheeled
-        chord = self._period * np.sinc(swept / (2 * np.pi))[:, None]
+        chord = self._period * (np.sinc(swept / (2 * np.pi))[:, None] if swept.any() else 1.0)
         travel = before + self._travel[:, None] * change
         self.positions += chord * _turned(travel, self.yaws + swept / 2)
         self.velocities = _turned(before + change, self.yaws + swept)
         self.yaws += turn * self._period
-        landed = self.positions[:, 2] < self._ground
-        self.positions[landed, 2], self.velocities[landed] = self._ground[landed], 0.0
+        if (landed := self.positions[:, 2] < self._ground).any():
+            self.positions[landed, 2], self.velocities[landed] = self._ground[landed], 0.0
 
     def odometry(self, stamp: float, errors: Floats | float = 0.0) -> list[Observation]:
         """Each robot's report, in its own odometry frame, with (M, 3) position errors added."""
-        positions = _turned(self.positions + errors - self._origins, -self._origin_yaws)
-        half = (self.yaws - self._origin_yaws) / 2
-        twists = np.zeros_like(self.twists)
+        return reports_in(self.odometry_table(stamp, errors))
+
+    def odometry_table(self, stamp: float, errors: Floats | float = 0.0) -> Floats:
+        """(M, 15): the same, with the numbers of each Observation in one row."""
+        table, half = np.zeros((len(self.yaws), 15)), (self.yaws - self._origin_yaws) / 2
+        table[:, :3] = self.positions + errors
+        if self._own_origins:
+            table[:, :3] = _turned(table[:, :3] - self._origins, -self._origin_yaws)
+        table[:, 3], table[:, 6], table[:, 13] = np.cos(half), np.sin(half), stamp
         if self._model:
             others = (self._states @ self._model.coordinates.T)[:, self._dimensions :]
-            twists[:, : others.shape[1]] = others
+            table[:, 7 : 7 + others.shape[1]] = others
         else:
-            twists[:, :3], twists[:, 5] = _turned(self.velocities, -self.yaws), self._turn_rates
-        turns = np.column_stack([np.cos(half), 0 * half, 0 * half, np.sin(half)])
-        columns = (zip(*part.T.tolist(), strict=True) for part in (positions, turns, twists))
-        return list(map(Observation._make, zip(*columns, repeat(stamp), repeat(0.0))))
+            table[:, 7:10], table[:, 12] = _turned(self.velocities, -self.yaws), self._turn_rates
+        return table
+
+
+def reports_in(table: Floats) -> list[Observation]:
+    """From rows of an `odometry_table`."""
+    columns = table.T.tolist()
+    parts = (zip(*part, strict=True) for part in (columns[:3], columns[3:7], columns[7:13]))
+    return list(map(Observation._make, zip(*parts, *columns[13:], strict=True)))
 
 
 def _turned(vectors: Floats, angles: Floats) -> Floats:
+    if not angles.any():
+        return vectors
     level = (vectors[:, 0] + 1j * vectors[:, 1]) * np.exp(1j * angles)
     return np.column_stack([level.real, level.imag, vectors[:, 2]])
 
 
 def _at_most(vectors: Floats, lengths: Floats) -> Floats:
-    norms = np.maximum(np.linalg.norm(vectors, axis=1), 1e-300)
+    norms = np.maximum(np.sqrt(np.square(vectors).sum(axis=1)), 1e-300)
     return vectors * (np.minimum(lengths, norms) / norms)[:, None]

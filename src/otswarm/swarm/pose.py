@@ -9,7 +9,7 @@ import numpy as np
 from transforms3d.axangles import axangle2mat
 from transforms3d.quaternions import quat2mat
 
-from otswarm.arrays import ZERO, Floats, Vector, as_vector
+from otswarm.arrays import ZERO, Floats, Vector, as_vector, turned
 from otswarm.scenario import Mission, Robot
 
 Quaternion = tuple[float, float, float, float]  # w, x, y, z
@@ -63,8 +63,7 @@ class Pose:
             elif x or y:
                 self._motion = as_vector(self.rotation @ twist[:3])
             else:
-                cos, sin, ahead, aside = math.cos(self.yaw), math.sin(self.yaw), twist[0], twist[1]
-                self._motion = (cos * ahead - sin * aside, sin * ahead + cos * aside, twist[2])
+                self._motion = turned((twist[0], twist[1], twist[2]), self.yaw)
         return self._motion
 
     def in_body(self, vector: Vector) -> Vector:
@@ -72,8 +71,7 @@ class Pose:
         _, x, y, _ = self.source.orientation
         if x or y:
             return as_vector(vector @ self.rotation)
-        cos, sin = math.cos(self.yaw), math.sin(self.yaw)
-        return (cos * vector[0] + sin * vector[1], cos * vector[1] - sin * vector[0], vector[2])
+        return turned(vector, -self.yaw)
 
 
 def transit_time(seconds: float) -> float:
@@ -95,8 +93,9 @@ class PoseTracker:
         self._robot = robot
         self._level = mission.dimensions == 2
         self._timeout = pose_timeout(mission)
-        own_origin = robot.odometry_frame != "world"
-        self._frame = axangle2mat((0, 0, 1), robot.frame_yaw) if own_origin else None
+        self._own_origin = robot.odometry_frame != "world"
+        self._origin, self._frame_yaw = robot.start, robot.frame_yaw
+        self._frame = axangle2mat((0, 0, 1), robot.frame_yaw) if self._own_origin else None
         self._heard = -math.inf
         self._transit = 0.0
         self._leap_speed = 1.5 * robot.max_speed
@@ -116,19 +115,16 @@ class PoseTracker:
         if not 0.5 < w * w + x * x + y * y + z * z < 1.5:
             self._doubt = "its orientation holds NaN or is not a unit quaternion"
             return
-        yaw = math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
-        if self._frame is not None:
-            east, north, up = (self._frame @ position + self._robot.start).tolist()
-            position, yaw = (east, north, up), yaw + self._robot.frame_yaw
-        if self._level:
-            position = (position[0], position[1], 0.0)
-        drift = ZERO
+        (position, yaw), drift = self._in_map(position, report.orientation), ZERO
         if last and not self._forgiven:
-            elapsed = max(now - self._heard, between if between < 2.0 else 2.0, 1e-3)
-            moved = math.dist(position, last.position)
+            elapsed, moved = self._elapsed(now, between), math.dist(position, last.position)
             if moved > _JUMP_ALLOWANCE and self._is_a_jump(moved, elapsed):
+                self._jumped = True
+                self._doubt = (
+                    f"its pose jumped {moved:.1f} m; check its localisation, then call swarm/resume"
+                )
                 return
-            drift = self._follow(last, position, elapsed)
+            drift = self._follow(last.position, last.drift, position, elapsed)
         self.pose = Pose(position, yaw, report, self._frame, drift)
         self._heard, self._doubt, self._transit = now, None, transit and transit_time(transit)
         self._jumped = self._forgiven = False
@@ -143,35 +139,44 @@ class PoseTracker:
     def silence(self, now: float) -> float:
         return max(now - self._heard, 0.0)
 
+    def is_fresh(self, now: float, patience: float) -> bool:
+        return now - self._heard <= patience * self._timeout + 1e-9
+
     def fault(self, now: float, patience: float = 1.0) -> str | None:
         """Why the pose cannot be trusted, if so. `patience` stretches the timeout."""
-        if self._doubt or now - self._heard <= patience * self._timeout + 1e-9:
+        if self._doubt or self.is_fresh(now, patience):
             return self._doubt
         if self.pose is None:
             return f"no pose has arrived on {self._robot.pose_topic}"
         return f"its pose on {self._robot.pose_topic} has stopped"
 
+    def _in_map(self, position: Vector, orientation: Quaternion) -> tuple[Vector, float]:
+        """A report's position and yaw."""
+        (east, north, up), (w, x, y, z) = position, orientation
+        yaw = math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
+        if self._own_origin:
+            (east, north, up), (x, y, z) = turned(position, self._frame_yaw), self._origin
+            east, north, up, yaw = east + x, north + y, up + z, yaw + self._frame_yaw
+        return (east, north, 0.0 if self._level else up), yaw
+
+    def _elapsed(self, now: float, between_stamps: float) -> float:
+        return max(now - self._heard, between_stamps if between_stamps < 2.0 else 2.0, 1e-3)
+
     def _is_a_jump(self, distance: float, elapsed: float) -> bool:
         # A silent robot may have been carried, but wheel odometry would not show that.
-        if self._jumped or self._frame is not None:
+        if self._jumped or self._own_origin:
             elapsed = min(elapsed, 3 * self._timeout)
-        if distance <= _JUMP_ALLOWANCE + self._leap_speed * elapsed:
-            return False
-        self._jumped = True
-        self._doubt = (
-            f"its pose jumped {distance:.1f} m; check its localisation, then call swarm/resume"
-        )
-        return True
+        return not distance <= _JUMP_ALLOWANCE + self._leap_speed * elapsed
 
-    def _follow(self, last: Pose, position: Vector, elapsed: float) -> Vector:
+    def _follow(self, last: Vector, drift: Vector, position: Vector, elapsed: float) -> Vector:
         """Updates the noise from second differences, and returns the smoothed velocity."""
-        (x, y, z), (old_x, old_y, old_z) = position, last.position
+        (x, y, z), (old_x, old_y, old_z) = position, last
         step = (x - old_x, y - old_y, z - old_z)
         if elapsed < self._timeout:
             # In the plane, white noise of σ gives second differences of 3 σ on average.
             scatter = min(math.dist(step, self._last_step) / 3, 0.01 + 2 * self.noise)
             self.noise += 0.05 * (scatter - self.noise)
         self._last_step = step
-        (dx, dy, dz), (vx, vy, vz), kept = step, last.drift, _VELOCITY_SMOOTHING
+        (dx, dy, dz), (vx, vy, vz), kept = step, drift, _VELOCITY_SMOOTHING
         seconds = elapsed + kept
         return ((dx + kept * vx) / seconds, (dy + kept * vy) / seconds, (dz + kept * vz) / seconds)

@@ -1,12 +1,12 @@
 """Tells each robot of a planned run where it must be able to stop."""
 
 import math
-from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import cKDTree
 
-from otswarm.arrays import ZERO, Floats, Ints
+from otswarm.arrays import Floats, Ints
 from otswarm.safety.brakes import COMMAND_SPAN, Allowance
 from otswarm.safety.spacing import squashed
 from otswarm.safety.traffic import Traffic, divide, stopping_time
@@ -15,6 +15,28 @@ from otswarm.swarm.cycle import Snapshot
 from otswarm.swarm.pose import pose_timeout
 
 _NOISE_ROOM = 1.25  # standard deviations
+
+
+class Grants(NamedTuple):
+    """The allowances of M robots, as arrays."""
+
+    anchors: Floats  # (M, 3)
+    reaches: Floats  # (M,)
+    planes: Floats  # (P, 4)
+    offsets: Ints  # (M + 1,): robot i has planes offsets[i] up to offsets[i + 1]
+    expected: Floats  # (M, 3)
+    slack: Floats  # (M,)
+
+    def of(self, rows: Ints) -> list[Allowance]:
+        planes = map(slice, self.offsets[rows].tolist(), self.offsets[rows + 1].tolist())
+        columns = (
+            self.anchors[rows].tolist(),
+            self.reaches[rows].tolist(),
+            [self.planes[own] for own in planes],
+            self.expected[rows].tolist(),
+            self.slack[rows].tolist(),
+        )
+        return list(map(Allowance._make, zip(*columns, strict=True)))
 
 
 class Allowances:
@@ -44,9 +66,13 @@ class Allowances:
 
     def grant(self, snapshot: Snapshot, noise: Floats | float = 0.0) -> list[Allowance]:
         """One for each robot of the fleet. `noise` (M,) is the scatter of its pose, in m."""
+        return self.grants(snapshot, noise).of(np.arange(len(snapshot.positions)))
+
+    def grants(self, snapshot: Snapshot, noise: Floats | float = 0.0) -> Grants:
         count = len(snapshot.positions)
         if not self._radii.any():
-            return [Allowance(ZERO, math.inf, np.zeros((0, 4)), ZERO, math.inf)] * count
+            origin, far = np.zeros((count, 3)), np.full(count, math.inf)
+            return Grants(origin, far, np.zeros((0, 4)), np.zeros(count + 1, int), origin, far)
         traffic = self._traffic(snapshot)
         # Robots that press together would creep closer with every lucky reading.
         radii = traffic.radii.copy()
@@ -56,14 +82,9 @@ class Allowances:
         ranges = traffic.ranges[:count]
         if rows[:, 3].min(initial=0.0) < -self._margin / 8:
             ranges = self._creeping(snapshot, ranges)
-        columns = (
-            traffic.anchors.tolist(),
-            ranges.tolist(),
-            [rows[start:end] for start, end in pairwise(offsets[: count + 1].tolist())],
-            (traffic.anchors + traffic.sweeps).tolist(),
-            slack.tolist(),
-        )
-        return list(map(Allowance._make, zip(*columns, strict=False)))
+        anchors = np.ascontiguousarray(traffic.anchors[:count])
+        expected = anchors + traffic.sweeps[:count]
+        return Grants(anchors, ranges, rows, offsets[: count + 1], expected, slack[:count])
 
     def obstacles(self, snapshot: Snapshot) -> tuple[Floats, Floats]:
         """(k, 3) centres and (k,) radii that goals must leave room for."""

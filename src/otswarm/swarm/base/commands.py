@@ -41,8 +41,7 @@ class Commands:
         """After a stop the fleet goes on with what it was doing. From home it sets out again."""
         orders = self.orders
         self._change(hold=orders.hold + orders.stopped, relocations=orders.relocations + 1)
-        for tracker in self.roster.trackers:
-            tracker.forgive()
+        self.roster.forgive()
         if not orders.stopped:
             self._end_recall()
         if self._simulated and not orders.land:

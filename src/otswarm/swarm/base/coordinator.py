@@ -107,7 +107,7 @@ class Coordinator(Commands):
         if cycle.following:
             # Should no further target come, the fleet has led it too far, and must turn back.
             self._cycle_ends = min(self._cycle_ends, cycle.time + cycle.arrival)
-        noise = np.median([self.roster.trackers[index].noise for index in cycle.members])
+        noise = np.median(self.roster.noises()[cycle.members])
         self.settling.update(cycle, float(noise))
         for warning in cycle.warnings:
             self.tell("warning", warning)

@@ -75,7 +75,7 @@ class Sortie:
         statuses = [roster.status(index, now) for index in range(len(self._names))]
         airborne = np.array([bool(status and status.airborne) for status in statuses])
         launchable = np.array([bool(status and status.launchable) for status in statuses])
-        noise = float(np.median([tracker.noise for tracker in roster.trackers]))
+        noise = float(np.median(roster.noises()))
         there = homes.reached(snapshot.positions, noise) & snapshot.seen & (not self.homing.opened)
         level = np.linalg.norm((snapshot.positions - homes.places)[:, :2], axis=1)
         there |= launchable & ~airborne & (level < homes.spacing)  # it never left the ground

@@ -3,6 +3,7 @@
 import math
 from enum import Enum
 
+from otswarm.arrays import Vector
 from otswarm.scenario import Mission, Robot
 from otswarm.scenario.heights import AIRBORNE_ABOVE, goal_heights, ground_height
 from otswarm.swarm.onboard.autopilot import Autopilot, Call, Mode
@@ -72,6 +73,16 @@ class Flight:
         return min(max(self.ground + self._settings.takeoff_height, lowest), highest)
 
     @property
+    def climbs_towards(self) -> float:
+        """A little above the takeoff height, so that it gets there."""
+        return self.takeoff_height + _AT_HEIGHT
+
+    @property
+    def flies_from(self) -> float:
+        """The height at which the takeoff is over."""
+        return self.takeoff_height - _AT_HEIGHT
+
+    @property
     def streaming(self) -> bool:
         """Whether setpoints are to be sent. On the ground they would start some drones' motors."""
         if self.autopilot is None or self.autopilot.streams_first:
@@ -79,6 +90,9 @@ class Flight:
         if self.autopilot.lifts_itself:
             return self.phase is not Phase.ARMING and not self._awaits_lift
         return self.airborne
+
+    def is_sent_down(self, command: Vector) -> bool:
+        return command[2] < -0.5 * self.climb_speed
 
     def update(
         self, now: float, height: float | None, orders: Orders, trouble: str | None, sinking: bool
@@ -117,6 +131,15 @@ class Flight:
             self._call = (orders.takeoff, -math.inf)
         if self.autopilot:
             self.autopilot.want(self._next_call(self.autopilot))
+
+    def is_steady(self, now: float, orders: Orders) -> bool:
+        """Whether, without trouble and with these orders, only its height can end this phase."""
+        if self.autopilot or self.height is None or orders.takeoff != self._call[0]:
+            return False
+        recalled = orders.land or orders.finished
+        if self.phase in (Phase.GROUNDED, Phase.LANDING):
+            return recalled or now > self._call[1]
+        return not recalled
 
     def abandon(self) -> None:
         """The process is about to end, so the autopilot is asked to land the drone."""
@@ -178,7 +201,7 @@ class Flight:
         elif trouble and now - max(self._calm_at, self._since) >= patience:
             self._enter(Phase.LANDING, now, trouble)
         elif self.phase is Phase.TAKEOFF:
-            if height is not None and height >= self.takeoff_height - _AT_HEIGHT:
+            if height is not None and height >= self.flies_from:
                 self._enter(Phase.FLYING, now)
             elif self.autopilot and not self._risen and now - self._since > _LIFT_TIMEOUT:
                 self._enter(Phase.LANDING, now, "it did not leave the ground")
@@ -211,7 +234,10 @@ class Flight:
             drop = (self.height or 0.0) - self.ground
             blind = now - self._lowest[1] > 2 * drop / self.climb_speed + _SETTLED_AFTER
             return blind or (self.autopilot is not None and now - self._calm_at > _SETTLED_AFTER)
+        down = self._is_down(now, height, sinking)
+        return down or (self.autopilot is not None and height <= self.ground + _HANDOVER)
+
+    def _is_down(self, now: float, height: float, sinking: bool) -> bool:
         if height < self._lowest[0] - _TOUCHDOWN or not sinking:
             self._lowest = (height, now)
-        low = _HANDOVER if self.autopilot else _TOUCHDOWN
-        return height <= self.ground + low or now - self._lowest[1] > _SETTLED_AFTER
+        return height <= self.ground + _TOUCHDOWN or now - self._lowest[1] > _SETTLED_AFTER

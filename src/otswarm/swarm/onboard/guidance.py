@@ -26,6 +26,7 @@ class Guidance:
     def __init__(self, mission: Mission, robot: Robot) -> None:
         self.goal: Vector | None = None
         self._control = mission.scenario.control
+        self._period = self._control.period
         self._parks = robot.wheeled
         self._roadmap = mission.roadmap(robot.radius)
         self._elbow_room = robot.radius + mission.scenario.safety.margin / 2
@@ -65,6 +66,14 @@ class Guidance:
         return self._detour == (self.goal, None)
 
     @property
+    def path(self) -> PathReader | None:
+        return self._path
+
+    @property
+    def detoured(self) -> bool:
+        return self._detour is not None
+
+    @property
     def sidestepping(self) -> bool:
         return self._sidestep.turned
 
@@ -97,10 +106,7 @@ class Guidance:
             if route is None:
                 return None
             goal, path, self._path = route.end, None, None
-        if path and path.plan != plan:
-            # The news of a new plan's clock is a step behind.
-            path, plan_time = path if path.plan > plan else None, 0.0
-        if path and not (plan_time < path.duration and path.end == goal):
+        if path and (plan_time := path.time_on(goal, plan, plan_time)) == math.inf:
             path = None
         if path and path.departure is None:
             reference = path.at(plan_time)
@@ -114,9 +120,7 @@ class Guidance:
                 self._best = (0.0, now)
                 return None
         point = route.aim(position) if route else goal
-        left = math.dist(position, point)
-        if left < self._best[0] - self._elbow_room or left < self._elbow_room:
-            self._best = (left, now)
+        self._note_off_path(now, math.dist(position, point))
         if path and plan_time < (path.departure or 0.0):
             self._best = (math.inf, now)
             return Aim(point, 1, speed, None, Reference(position), point)  # it only turns
@@ -136,8 +140,7 @@ class Guidance:
         plan_time: float,
     ) -> Aim | None:
         left, behind = math.dist(position, path.end), math.dist(position, reference.position)
-        if behind < 2 * self._elbow_room or left < self._best[0] - self._elbow_room:
-            self._best = (left, now)
+        self._note_on_path(now, left, behind)
         if not self._parks:
             return Aim(path.end, 1, speed, None, reference)
         if left < self._control.tolerance and behind < 3 * self._control.tolerance:
@@ -149,27 +152,47 @@ class Guidance:
             facing = (x + part * (to_x - x), y + part * (to_y - y), z)
         return Aim(path.end, 1, speed, None, reference, facing)
 
+    def _note_on_path(self, now: float, left: float, behind: float) -> None:
+        if behind < 2 * self._elbow_room or left < self._best[0] - self._elbow_room:
+            self._best = (left, now)
+
+    def _note_off_path(self, now: float, left: float) -> None:
+        if left < self._best[0] - self._elbow_room or left < self._elbow_room:
+            self._best = (left, now)
+
     def round_obstacles(self, position: Vector, aim: Aim, spaces: Sequence[HalfSpace]) -> Aim:
-        distance = math.dist(position, aim.point)
-        if not spaces or distance < 1e-9 or aim.max_speed == 0:
+        reference = aim.reference or Reference(aim.point)
+        velocity = self.way_round(position, aim.point, reference, aim.max_speed, spaces)
+        return aim if velocity is None else aim._replace(velocity=velocity)
+
+    def way_round(
+        self,
+        position: Vector,
+        point: Vector,
+        reference: Reference,
+        speed: float,
+        spaces: Sequence[HalfSpace],
+    ) -> Vector | None:
+        """The velocity to take in place of heading for the point, if something is in the way."""
+        distance = math.dist(position, point)
+        if len(spaces) == 0 or distance < 1e-9 or speed == 0:
             self._sidestep.reset()
-            return aim
-        scale = min(aim.max_speed / distance, 1 / _APPROACH_TIME)
-        (x, y, z), (to_x, to_y, to_z) = position, aim.point
-        if aim.reference and aim.reference.position != aim.point:
-            (to_x, to_y, to_z), (vx, vy, vz), _ = aim.reference
-            if math.dist(position, aim.reference.position) < self._elbow_room:
+            return None
+        (x, y, z), (to_x, to_y, to_z) = position, point
+        if reference.position != point:
+            if math.dist(position, reference.position) < self._elbow_room:
                 # The plan keeps it apart from the others, and the filter trims what is left.
                 self._sidestep.reset()
-                return aim
+                return None
+            (to_x, to_y, to_z), (vx, vy, vz), _ = reference
             to_x, to_y, to_z = to_x + vx, to_y + vy, to_z + vz  # one second on
             distance = math.dist(position, (to_x, to_y, to_z)) or 1e-9
-            scale = min(aim.max_speed / distance, 1 / _APPROACH_TIME)
+        scale = min(speed / distance, 1 / _APPROACH_TIME)
         wanted = (scale * (to_x - x), scale * (to_y - y), scale * (to_z - z))
         if distance < self._elbow_room:
             # Whatever is in the way this near the goal stands on it, so there is no way round.
             self._sidestep.reset()
-            velocity = filter_velocity(wanted, spaces, aim.max_speed)
+            velocity = filter_velocity(wanted, spaces, speed)
         else:
-            velocity = self._sidestep.steer(wanted, spaces, aim.max_speed, self._control.period)
-        return aim if velocity == wanted else aim._replace(velocity=velocity)
+            velocity = self._sidestep.steer(wanted, spaces, speed, self._period)
+        return None if velocity == wanted else velocity

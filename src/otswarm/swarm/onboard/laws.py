@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from otswarm.arrays import ZERO, Floats, Vector, as_vector
+from otswarm.arrays import ZERO, Vector, as_vector, turned
 from otswarm.control import MinimumNormController, NonlinearMpc
 from otswarm.control.explicit import ExplicitUnicycleMpc
 from otswarm.safety.filter import filter_speed, filter_velocity
@@ -16,7 +16,7 @@ from otswarm.safety.halfspaces import HalfSpace
 from otswarm.scenario import Mission, Robot
 from otswarm.scenario.dynamics import wheeled_model
 from otswarm.swarm.onboard.following import Reference
-from otswarm.swarm.onboard.tracking import Tracker
+from otswarm.swarm.onboard.tracking import Gains, Tracker, axis_gains
 from otswarm.swarm.pose import Pose, transit_time
 from otswarm.swarm.surroundings import agility
 
@@ -68,59 +68,68 @@ class HolonomicLaw:
     """Integrators and multirotors. All are commanded by velocity, so that zero means stop."""
 
     def __init__(self, mission: Mission, robot: Robot) -> None:
-        self._robot = robot
-        self._controller = _minimum_norm(mission, _kind(robot))
-        self._dimensions = mission.dimensions
-        self._period = mission.scenario.control.period
+        self._period, self._lag = mission.scenario.control.period, robot.lag
+        self._level, self._horizon = mission.dimensions == 2, mission.scenario.control.horizon
+        self._max_speed, self._braking = robot.max_speed, robot.max_acceleration
+        self._inert = robot.model != "single_integrator"
         self._agility = agility(mission, robot)
-        self._tracker = Tracker(replace(robot, max_acceleration=self._agility), self._period)
+        kind = _kind(robot)
+        self.gains = _approach_gains(mission, kind)
+        self._tracker = Tracker(_with_agility(kind, self._agility), self._period)
         self._widest_change = robot.max_acceleration * max(robot.lag, self._period)
 
     def tame(self) -> None:
         """From now on its neighbours count on its velocity, so it changes that no faster than
         they allow for."""
-        self._widest_change = self._agility * max(self._robot.lag, self._period)
+        self._widest_change = self._agility * max(self._lag, self._period)
 
     def command(self, pose: Pose, aim: Aim, spaces: Sequence[HalfSpace], last: Command) -> Command:
-        robot, transit = self._robot, pose.source.transit
-        # Without a lag, the last command is a better guess than a velocity that came late.
-        late = not robot.lag and transit > self._period / 2
-        vx, vy, vz = last.world if late or robot.model == "single_integrator" else pose.motion
-        moving = (vx, vy, vz := vz if self._dimensions == 3 else 0.0)
+        position, transit, most = pose.position, pose.source.transit, aim.max_speed
+        moving = self._moving(pose.motion, last.world, transit)
         if aim.velocity is not None:
-            x, y, z = aim.velocity
+            wanted = aim.velocity
         elif aim.reference is None:
-            x, y, z = as_vector(self._plan(pose, aim, np.array(moving)))
+            gains = self.gains[self._steps_to(position, aim.point, aim.remaining, transit) - 1]
+            wanted = self._approach(position, moving, aim.point, gains, most)
         else:
-            seconds = _SHORTEST_HORIZON * (robot.lag + (transit and 2 * transit_time(transit)))
-            x, y, z = self._tracker.velocity(
-                pose.position, moving, aim.reference, aim.point, seconds, aim.max_speed
+            wanted = self._tracker.velocity(
+                position, moving, aim.reference, aim.point, self._settling_time(transit), most
             )
-        x, y, z = _shortened(x - vx, y - vy, z - vz, self._widest_change)
-        world = _shortened(vx + x, vy + y, vz + z, aim.max_speed)
-        if spaces:
-            world = filter_velocity(world, spaces, aim.max_speed)
+        world = self._limited(wanted, moving, most, spaces)
         return Command(pose.in_body(world), ZERO, world)
 
-    def _plan(self, pose: Pose, aim: Aim, moving: Floats) -> Floats:
-        robot, dimensions = self._robot, self._dimensions
-        # These models are the same everywhere, so the goal is the origin and large coordinates
-        # cost no precision.
-        state = np.subtract(pose.position, aim.point)[:dimensions]
-        distance = math.sqrt(state @ state)
-        if robot.model != "single_integrator":
-            state = np.concatenate([state, moving[:dimensions]])
-        sluggishness = robot.lag + 2 * transit_time(pose.source.transit)
-        least = max(_SHORTEST_HORIZON * sluggishness, distance / robot.max_speed)
-        steps = max(aim.remaining, int(least / self._period + 1e-9))
-        wanted = np.zeros(3)
-        wanted[:dimensions] = self._controller.input(state, np.zeros(dimensions), steps)
-        if robot.model == "double_integrator":
-            wanted = moving + self._period * wanted
-        if robot.max_acceleration == math.inf:
-            return _at_most(wanted, aim.max_speed)
-        can_stop_from = math.sqrt(2 * robot.max_acceleration * distance)
-        return _at_most(wanted, min(aim.max_speed, can_stop_from))
+    def _moving(self, measured: Vector, commanded: Vector, transit: float) -> Vector:
+        # Without a lag, the last command is a better guess than a velocity that came late.
+        late = not self._lag and transit > self._period / 2
+        vx, vy, vz = commanded if late or not self._inert else measured
+        return (vx, vy, 0.0 if self._level else vz)
+
+    def _settling_time(self, transit: float) -> float:
+        return _SHORTEST_HORIZON * (self._lag + 2 * transit_time(transit))
+
+    def _steps_to(self, position: Vector, point: Vector, remaining: int, transit: float) -> int:
+        least = max(self._settling_time(transit), math.dist(position, point) / self._max_speed)
+        return min(max(remaining, int(least / self._period + 1e-9), 1), self._horizon)
+
+    def _approach(
+        self, position: Vector, moving: Vector, point: Vector, gains: Gains, most: float
+    ) -> Vector:
+        """The first step of the minimum-norm way to the point."""
+        (x, y, z), (vx, vy, vz), (pull, damping) = position, moving, gains
+        x, y, z = point[0] - x, point[1] - y, 0.0 if self._level else point[2] - z
+        if self._braking < math.inf:
+            most = min(most, math.sqrt(2 * self._braking * math.sqrt(x * x + y * y + z * z)))
+        return _shortened(
+            pull * x - damping * vx, pull * y - damping * vy, pull * z - damping * vz, most
+        )
+
+    def _limited(
+        self, wanted: Vector, moving: Vector, most: float, spaces: Sequence[HalfSpace]
+    ) -> Vector:
+        (x, y, z), (vx, vy, vz) = wanted, moving
+        x, y, z = _shortened(x - vx, y - vy, z - vz, self._widest_change)
+        world = _shortened(vx + x, vy + y, vz + z, most)
+        return filter_velocity(world, spaces, most) if len(spaces) else world
 
 
 class WheeledLaw:
@@ -164,22 +173,22 @@ class WheeledLaw:
             state = np.array([x, y, pose.yaw])
             inputs = self._mpc.input(state, np.array(point[:2]))
             east, north, turn = self._mpc.rate(state, inputs).tolist()
-            ahead, aside, _ = _turned((east, north, 0.0), -pose.yaw)
+            ahead, aside, _ = turned((east, north, 0.0), -pose.yaw)
         speed = math.hypot(ahead, aside)
         direction = (ahead / speed, aside / speed, 0.0) if speed else (1.0, 0.0, 0.0)
         before = direction[0] * last.linear[0] + direction[1] * last.linear[1]
         change = robot.max_acceleration * self._period
         safe = min(max(min(speed, most), before - change), before + change, aim.max_speed)
         # The heading goes on turning until the next command bites, so each one must be safe.
-        for turned in (0.0, turn * self._delay, last.angular[2] * self._delay) if spaces else ():
-            safe = filter_speed(_turned(direction, pose.yaw + turned), safe, spaces)
+        for ahead_by in (0.0, turn * self._delay, last.angular[2] * self._delay) if spaces else ():
+            safe = filter_speed(turned(direction, pose.yaw + ahead_by), safe, spaces)
         if not robot.reverses and safe * direction[0] < 0:
             safe = 0.0
         if robot.model != "unicycle" and speed:
             turn *= min(safe / speed, 1.0)  # a car keeps its curve when it is slowed
         turn = min(max(turn, -robot.max_turn_rate), robot.max_turn_rate)
         linear = (safe * direction[0], safe * direction[1] + 0.0, 0.0)
-        return Command(linear, (0.0, 0.0, turn), _turned(linear, pose.yaw))
+        return Command(linear, (0.0, 0.0, turn), turned(linear, pose.yaw))
 
 
 def law_for(mission: Mission, robot: Robot) -> MatrixLaw | HolonomicLaw | WheeledLaw:
@@ -199,6 +208,19 @@ def _minimum_norm(mission: Mission, kind: Robot) -> MinimumNormController:
 
 
 @lru_cache(maxsize=16)
+def _approach_gains(mission: Mission, kind: Robot) -> tuple[Gains, ...]:
+    """For a point that is due in 1, 2, ... steps."""
+    controller, period = _minimum_norm(mission, kind), mission.scenario.control.period
+    steps = range(1, controller.horizon + 1)
+    return tuple(axis_gains(controller, kind.model, period, due) for due in steps)
+
+
+@lru_cache(maxsize=16)
+def _with_agility(kind: Robot, acceleration: float) -> Robot:
+    return replace(kind, max_acceleration=acceleration)
+
+
+@lru_cache(maxsize=16)
 def _mpc(kind: Robot, period: float) -> NonlinearMpc:
     return NonlinearMpc(wheeled_model(kind), period)
 
@@ -213,13 +235,3 @@ def _shortened(x: float, y: float, z: float, length: float) -> Vector:
     if norm <= length:
         return (x, y, z)
     return (x * length / norm, y * length / norm, z * length / norm)
-
-
-def _at_most(vector: Floats, length: float) -> Floats:
-    norm = math.sqrt(vector @ vector)
-    return vector if norm <= length else vector * (length / norm)
-
-
-def _turned(vector: Vector, angle: float) -> Vector:
-    cos, sin = math.cos(angle), math.sin(angle)
-    return (cos * vector[0] - sin * vector[1], sin * vector[0] + cos * vector[1], vector[2])

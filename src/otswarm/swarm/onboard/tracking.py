@@ -19,6 +19,9 @@ _QUICKEST = 0.5  # s in which an error is to be gone, however nimble the robot
 _CATCHING_UP = 0.6  # of max_acceleration, for braking onto the reference
 _LAST_BRAKING = 0.95  # of max_acceleration; past this a late robot would overshoot its goal
 
+# The velocity command is -first times the position, less second times the velocity.
+Gains = tuple[float, float]
+
 
 class Tracker:
     """Every axis has the same model, so the gains are two numbers."""
@@ -26,7 +29,7 @@ class Tracker:
     def __init__(self, robot: Robot, period: float) -> None:
         self._model, self._lag, self._period = robot.model, robot.lag, period
         self._braking = robot.max_acceleration
-        self._seconds, self._gains = math.nan, (0.0, 0.0)
+        self._seconds, self._steps, self._gains = math.nan, 0, (0.0, 0.0)
         # Seconds of acceleration by which the command leads the velocity.
         self._lead = period / -math.expm1(-period / robot.lag) if robot.flies else period
 
@@ -43,8 +46,7 @@ class Tracker:
         it at no more than `most` m/s."""
         period, lead, braking = self._period, self._lead, self._braking
         if seconds != self._seconds:
-            steps = round(max(seconds, _QUICKEST, 3 * period) / period)
-            self._seconds, self._gains = seconds, _gains(self._model, self._lag, period, steps)
+            self._tune(seconds)
         pull, damping = self._gains
         (x, y, z), (vx, vy, vz) = position, moving
         (rx, ry, rz), (fx, fy, fz), (ax, ay, az) = reference
@@ -67,14 +69,29 @@ class Tracker:
                 return (ux - excess * nx, uy - excess * ny, uz - excess * nz)
         return (ux, uy, uz)
 
+    def _steps_in(self, seconds: float) -> int:
+        return round(max(seconds, _QUICKEST, 3 * self._period) / self._period)
+
+    def _tune(self, seconds: float) -> None:
+        self._seconds, self._steps = seconds, self._steps_in(seconds)
+        self._gains = _gains(self._model, self._lag, self._period, self._steps)
+
+
+def axis_gains(controller: MinimumNormController, model: str, period: float, steps: int) -> Gains:
+    """For a goal that is due in `steps`."""
+    axes, states = controller.model.c.shape
+    state, origin = np.eye(states), np.zeros(axes)
+    pull = -float(controller.input(state[0], origin, steps)[0])
+    if model == "single_integrator":
+        return pull, 0.0
+    damping = -float(controller.input(state[axes], origin, steps)[0])
+    return (pull, damping) if model == "multirotor" else (period * pull, period * damping - 1)
+
 
 @lru_cache(maxsize=256)
-def _gains(model: str, lag: float, period: float, steps: int) -> tuple[float, float]:
-    """The velocity command is -first times the position, less second times the velocity."""
+def _gains(model: str, lag: float, period: float, steps: int) -> Gains:
     if model == "single_integrator":
-        controller = MinimumNormController(single_integrator(1, period), steps)
-        return -float(controller.input(np.ones(1), np.zeros(1), steps)[0]), 0.0
-    plant = multirotor(period, lag) if model == "multirotor" else double_integrator(3, period)
-    controller = MinimumNormController(plant, steps)
-    pull, damping = (-float(controller.input(np.eye(6)[k], np.zeros(3), steps)[0]) for k in (0, 3))
-    return (pull, damping) if model == "multirotor" else (period * pull, period * damping - 1)
+        plant = single_integrator(1, period)
+    else:
+        plant = multirotor(period, lag) if model == "multirotor" else double_integrator(3, period)
+    return axis_gains(MinimumNormController(plant, steps), model, period, steps)
