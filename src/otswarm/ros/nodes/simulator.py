@@ -17,18 +17,17 @@ from otswarm.ros.nodes.battery_simulator import BatteryPublisher
 from otswarm.ros.nodes.swarm_node import POLLS_PER_STEP, SwarmNode, diagnostic, run_node
 from otswarm.sim.lidar import scanning_robots
 from otswarm.sim.links import LinkedPlant
+from otswarm.sim.pace import Pace
 from otswarm.swarm.orders import OK
-
-_MOST_MADE_UP = 2  # polls
 
 
 class SimulatorNode(SwarmNode):
-    """Each poll moves the clock on by a part of a control step, so a busy machine slows time."""
+    """Its clock keeps to the wall, but slows where the machine is too busy for the controllers."""
 
     def __init__(self) -> None:
         super().__init__("simulator")
         self._world = LinkedPlant(self.mission)
-        self._part = 0
+        self._pace = Pace(POLLS_PER_STEP, self.poll_period)
         self._commanded: set[int] = set()
         self._expected: set[int] = set()
         self._ticks = self._missed = 0
@@ -58,13 +57,14 @@ class SimulatorNode(SwarmNode):
 
     def poll(self) -> None:
         super().poll()
-        self._part = (self._part + 1) % POLLS_PER_STEP
-        began = time.monotonic()
-        if self._part == 0:
+        answered = bool(self._expected) and self._expected <= self._commanded
+        if not self._pace.advance(time.monotonic(), answered):
+            return
+        part = self._pace.part
+        if part == 0:
             self._step()
-        now = self._world.now + self._part * self.period / POLLS_PER_STEP
-        self._clock_publisher.publish(Clock(clock=stamp_of(now)))
-        if self._part == 0:
+        self._clock_publisher.publish(Clock(clock=stamp_of(self._time)))
+        if part == 0:
             for index, report in self._world.reports():
                 publisher, writer = self._odometry[index]
                 publisher.publish(writer.write(report))
@@ -72,17 +72,19 @@ class SimulatorNode(SwarmNode):
                 for index, scan in self._world.scans():
                     frame = f"{self.mission.robots[index].name}/base_scan"
                     self._scans[index].publish(pack_scan(scan, frame, 1 / lidars.settings.rate))
-            # A large fleet takes several polls to publish, and the controllers have had that time.
-            self._part = min(int((time.monotonic() - began) / self.poll_period), _MOST_MADE_UP)
 
     def diagnose(self) -> list[DiagnosticStatus]:
         values = {
-            "time": self._world.now,
+            "time": self._time,
             "wall_time": time.monotonic() - self._began,
             "ticks": self._ticks,
             "missed_ticks": self._missed,
         }
         return [diagnostic("simulator", OK, "running", values)]
+
+    @property
+    def _time(self) -> float:
+        return self._world.now + self._pace.part * self.period / POLLS_PER_STEP
 
     def _step(self) -> None:
         # A tick is missed when a robot that has had commands gets none for a whole step.
