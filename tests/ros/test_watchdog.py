@@ -14,14 +14,16 @@ pytestmark = pytest.mark.ros
 
 
 def test_a_hung_or_dead_controller_means_a_halt_within_half_a_second_and_a_restart(graph):
-    starts = {"tb": (0.0, 0.0, 0.0), "nav": (0.0, 2.0, 0.0)}
+    starts = {"tb": (0.0, 0.0, 0.0), "nav": (0.0, 2.0, 0.0), "idle": (70.0, -3.0, 0.0)}
     wheels = base(graph.node, "turtlebot3_burger", "tb", starts["tb"])
+    base(graph.node, "turtlebot3_burger", "idle", starts["idle"])  # it never moves: no alarm for it
     nav = Navigator(graph.node, "nav", starts["nav"])
     fleet = [
         start_entry("tb", starts["tb"], platform="turtlebot3_burger"),
         start_entry("nav", starts["nav"], platform="nav2"),
+        start_entry("idle", starts["idle"], platform="turtlebot3_burger"),
     ]
-    scenario = write_trip(graph.folder, [(60.0, 0.0), (60.0, 2.0)], {"start": fleet})
+    scenario = write_trip(graph.folder, [(60.0, 0.0), (60.0, 2.0), (70.0, -3.0)], {"start": fleet})
     run = graph.otswarm("run", scenario, "--sim", "none", OTSWARM_EXECUTOR="single_threaded")
 
     def halt_after(harm):

@@ -41,6 +41,8 @@ class ControllerNode(RobotNode):
         self.slot: int | None = None
         self._host = host
         self._told = (Phase.GROUNDED, "")
+        self._at_risk = robot.flies
+        self.pilot.prepare()
         subscribe_pose(self, robot, topics.own, self._on_pose)
         self._guard = PoseGuard(self, host.simulated)
         self.create_subscription(PoseStamped, topics.GOAL, self._on_goal, topics.latched())
@@ -52,7 +54,9 @@ class ControllerNode(RobotNode):
         host = self._host
         host.refusal = host.refusal or self._guard.refusal()
         self.driver.send(HOLD if host.refusal else command, host.stamp)
-        host.pulse.leave(self.index, self.driver.will)
+        # A base that has never been set off needs no brake, however slowly a busy computer starts.
+        self._at_risk = self._at_risk or command != HOLD or self.driver.busy
+        host.pulse.leave(self.index, self.driver.will if self._at_risk else None)
 
     def step(self, slot: int) -> None:
         self.slot = slot

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
@@ -11,6 +12,7 @@ import numpy as np
 from otswarm.arrays import ZERO, Vector, as_vector, turned
 from otswarm.control import MinimumNormController, NonlinearMpc
 from otswarm.control.explicit import ExplicitUnicycleMpc
+from otswarm.errors import SolverError
 from otswarm.safety.filter import filter_speed, filter_velocity
 from otswarm.safety.halfspaces import HalfSpace
 from otswarm.scenario import Mission, Robot
@@ -143,6 +145,11 @@ class WheeledLaw:
         self._mpc = _mpc(_kind(robot), self._period)
         explicit = robot.model == "unicycle" and mission.scenario.assignment.looks_ahead
         self._explicit = _explicit(self._mpc) if explicit else None
+
+    def prepare(self) -> None:
+        """The first solve reads the solver's code from disk."""
+        with suppress(SolverError):
+            self._mpc.input(np.zeros(3), np.ones(2))
 
     def command(self, pose: Pose, aim: Aim, spaces: Sequence[HalfSpace], last: Command) -> Command:
         robot, (x, y, _), point, most = self._robot, pose.position, aim.point, aim.max_speed

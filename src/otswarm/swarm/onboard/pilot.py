@@ -14,7 +14,7 @@ from otswarm.swarm.onboard.condition import Condition
 from otswarm.swarm.onboard.flight import Flight, Phase
 from otswarm.swarm.onboard.guidance import Guidance
 from otswarm.swarm.onboard.landing import Landing
-from otswarm.swarm.onboard.laws import HOLD, Aim, Command, HolonomicLaw, law_for
+from otswarm.swarm.onboard.laws import HOLD, Aim, Command, HolonomicLaw, WheeledLaw, law_for
 from otswarm.swarm.onboard.lookout import Lookout
 from otswarm.swarm.orders import ERROR, NO_ASSIGNER, WARN, Orders, Status
 from otswarm.swarm.paths import TimedPath
@@ -48,6 +48,12 @@ class Pilot:
         self._navigates, self._wheeled = robot.navigates, robot.wheeled
         self._own_orders = Orders()
         self._stopped = self._at_home = self._bad_goal = False
+
+    def prepare(self) -> None:
+        """Does what the first steps would otherwise have to, and might take too long over."""
+        self.bounds.workspace.faces(self.robot.start, 0.0)
+        if isinstance(self.law, WheeledLaw):
+            self.law.prepare()
 
     def observe(self, report: Observation, now: float) -> None:
         self.tracker.observe(report, now)
