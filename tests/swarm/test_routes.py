@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 from buildings import building
@@ -16,7 +17,9 @@ from otswarm.safety.roadmap import Roadmap
 from otswarm.safety.walking import NO_ROUTE, walking_if_needed, walking_on
 from otswarm.safety.workspace import Workspace
 from otswarm.swarm.base import routed
-from otswarm.swarm.base.queueing import departures
+from otswarm.swarm.base.dealing import deal_by_routes
+from otswarm.swarm.base.placement import Placement
+from otswarm.swarm.base.queueing import departures, front_first, release_order
 from support.scenarios import blob, mission_of, simulate
 from walking_oracle import WalkingGrid
 
@@ -33,6 +36,53 @@ def test_routes_are_as_long_as_on_a_fine_grid_and_never_shorter_than_lines(seed)
     assert (lengths >= cdist(places[:2], places)).all()
     expected = GRID.lengths_from(places[:2])[:, GRID.cells_of(places)]
     np.testing.assert_allclose(lengths, expected, rtol=0.09, atol=0.4)
+
+
+def crossing(count, seed, crowded):
+    """Starts in the maze, perhaps all in one corner of it, and goals all over it."""
+    random, places = np.random.default_rng(seed), WALKING.roadmap.standing_places(0)
+    corner = places[np.argsort(places.sum(axis=1))[: len(places) // (8 if crowded else 1)]]
+    return random.choice(corner, count), random.choice(places, count)
+
+
+@pytest.mark.parametrize("crowded", [False, True])
+@pytest.mark.parametrize(("count", "margin"), [(2, 0), (128, 0), (129, 1e-3), (600, 1e-3)])
+def test_goals_are_dealt_by_routes_as_well_as_by_a_dense_assignment(count, margin, crowded):
+    starts, goals = crossing(count, count, crowded)
+    order = deal_by_routes(WALKING, starts, goals, np.arange(count)).order
+    costs = WALKING.lengths(starts, goals) ** 2
+    assert sorted(order) == list(range(count))
+    least = costs[linear_sum_assignment(costs)].sum()
+    assert costs[range(count), order].sum() <= (1 + margin + 1e-12) * least
+
+
+def test_a_large_fleet_is_released_in_about_the_order_that_all_pairs_give():
+    starts, goals = crossing(400, 0, True)
+    goals = goals[deal_by_routes(WALKING, starts, goals, np.arange(400)).order]
+    ours = release_order(WALKING, starts, goals, False)
+    theirs = front_first(WALKING.lengths(starts, goals), False)
+    assert np.abs(ours.argsort() - theirs.argsort()).mean() < 4
+
+
+def test_a_fleet_of_any_size_is_dealt_by_routes_from_a_part_of_its_pairs(tmp_path, monkeypatch):
+    write_map(MAZE, tmp_path / "maze.yaml")
+    robots = {"count": 1, "near": {"x": 0.9, "y": 0.9}}
+    mission = mission_of(tmp_path, map="maze.yaml", target=blob(0.9, 0.9), robots=robots)
+    placement, widest = Placement(mission, mission.targets[0], 1.0), []
+    placement.walking, between = WALKING, WALKING.between
+
+    def counting(*ends):
+        lengths = between(*ends)
+        return lambda *pairs: widest.append(np.broadcast(*pairs).size) or lengths(*pairs)
+
+    monkeypatch.setattr(WALKING, "between", counting)
+    starts, goals = crossing(1200, 1, False)
+    by_routes, by_lines = (
+        np.square(WALKING.trips(starts, goals[placement.deal(starts, goals, routes)])).sum()
+        for routes in (True, False)
+    )
+    assert by_routes < 0.5 * by_lines
+    assert max(widest) <= 128 * 1200
 
 
 def test_open_floor_adds_nothing_and_a_shut_room_has_no_route():

@@ -14,7 +14,7 @@ TRIP_SHARE = 0.01  # of the longest trip, where that is more than FORMED_WITHIN
 
 _MOST_KEPT_NUMBERS = 4_000_000
 _MOST_KEPT_STEPS = 20_000
-_MOST_TO_MATCH = 1000  # robots; matching is cubic, so a larger fleet's own trips stand in
+_MOST_BY_TABLE = 300  # robots; a report on so few need not load the solver
 _NOISE_WIDTHS = 7.0  # standard deviations; two noisy positions are compared, at every step
 
 
@@ -71,14 +71,21 @@ def time_to_form(
     if not known.any():
         return 0.0, None
     starts, places, robots = steps[0, known], steps[-1, known], members[known]
-    if len(places) <= _MOST_TO_MATCH:
-        # A shift does not change the least-squares matching, and this one makes it quick to find.
-        costs = cdist(starts - starts.mean(axis=0), places - places.mean(axis=0), "sqeuclidean")
-        places = places[linear_sum_assignment(costs)[1]]
-    trips = np.linalg.norm(places - starts, axis=1)
+    trips = np.linalg.norm(places[_matched(starts, places)] - starts, axis=1)
     near = max(FORMED_WITHIN, TRIP_SHARE * float(trips.max()), _NOISE_WIDTHS * noise)
     away = np.flatnonzero((np.linalg.norm(steps - steps[-1], axis=2) > near).any(axis=1))
     seconds = float(times[away[-1] + 1] - times[0]) if len(away) else 0.0
     speeds = allowances.speeds[robots]
     bound = float((trips / speeds + allowances.run_ups[robots]).max())
     return seconds, bound if math.isfinite(speeds.min()) else None
+
+
+def _matched(starts: Floats, places: Floats) -> Ints:
+    """(M,): each start's place, by least squares."""
+    # A shift does not change the matching, and this one makes it quick to find.
+    starts, places = starts - starts.mean(axis=0), places - places.mean(axis=0)
+    if len(places) <= _MOST_BY_TABLE:
+        return linear_sum_assignment(cdist(starts, places, "sqeuclidean"))[1]
+    from otswarm.transport.matching import match
+
+    return match(starts, places)

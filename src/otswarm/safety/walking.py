@@ -1,5 +1,6 @@
 """Walking distances between any two places, from a graph that is small enough to tabulate."""
 
+from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
@@ -42,10 +43,20 @@ class Walking:
 
     def trips(self, starts: Floats, ends: Floats) -> Floats:
         """(n,) m from each of (n, d) starts to its own end."""
+        rows = np.arange(len(starts))
+        return self.between(starts, ends)(rows, rows)
+
+    def between(self, starts: Floats, ends: Floats) -> Callable[[Ints, Ints], Floats]:
+        """A function that gives the `lengths` at some rows and columns only. These broadcast."""
         start_nodes, end_nodes = map(self.roadmap.nodes_of, (starts, ends))
-        moves = ends - starts
-        level = np.hypot(moves[:, 0], moves[:, 1]) + self.detours(end_nodes)[end_nodes, start_nodes]
-        return level if starts.shape[1] == 2 else np.hypot(level, moves[:, 2])
+        detours, (x, y, *z), (to_x, to_y, *to_z) = self.detours(end_nodes), starts.T, ends.T
+
+        def lengths(rows: Ints, columns: Ints) -> Floats:
+            level = np.sqrt((to_x[columns] - x[rows]) ** 2 + (to_y[columns] - y[rows]) ** 2)
+            level += detours[end_nodes[columns], start_nodes[rows]]
+            return np.hypot(level, to_z[0][columns] - z[0][rows]) if z else level
+
+        return lengths
 
     def in_sight(self, starts: Floats, ends: Floats) -> Bools:
         """(n,): whether a robot fits along each straight line, as well as at its two ends."""

@@ -10,8 +10,8 @@ from otswarm.safety.walking import Walking
 from otswarm.scenario import Mission
 from otswarm.swarm.base.allowances import Allowances
 from otswarm.swarm.base.bending import PROGRESS, Bending, Crowd
-from otswarm.swarm.base.placement import MOST_TO_DEAL, Placement
-from otswarm.swarm.base.queueing import departures, front_first
+from otswarm.swarm.base.placement import Placement
+from otswarm.swarm.base.queueing import departures, release_order
 from otswarm.swarm.base.timing import quickest
 from otswarm.swarm.cycle import Snapshot
 from otswarm.swarm.paths import Paths
@@ -119,12 +119,12 @@ class Choreographer:
         speeds, accelerations = self._speeds[fleet.members], self._accelerations[fleet.members]
         waits: Floats = np.zeros(len(goals))
         # Drones can pass above each other.
-        if placement.radius and len(goals) <= MOST_TO_DEAL and not fleet.positions[:, 2].any():
+        if placement.radius and not fleet.positions[:, 2].any():
             headways = _HEADWAYS * (
                 self.limits.headway + self.limits.stopping(speeds, fleet.members)[1]
             )
             gathering = goals.var(axis=0).sum() < fleet.positions.var(axis=0).sum()
-            order = front_first(walking.lengths(fleet.positions, goals), gathering)
+            order = release_order(walking, fleet.positions, goals, gathering)
             headways = headways + _QUEUEING_HOPS * fleet.age
             routes = walking.routes(fleet.positions, goals)
             waits = departures(routes, speeds, placement.spacing, headways, order)

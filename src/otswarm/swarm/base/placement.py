@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 from scipy.spatial import cKDTree
 
 from otswarm.arrays import Floats, Ints
@@ -13,10 +12,12 @@ from otswarm.safety.spacing import pack_towards, spread_apart, squashed
 from otswarm.safety.walking import walking_if_needed
 from otswarm.scenario import Mission
 from otswarm.scenario.heights import goal_heights
+from otswarm.scenario.schema import MOST_ROBOTS
+from otswarm.swarm.base.dealing import deal_by_routes
 from otswarm.targets import Target
 from otswarm.transport.matching import match
 
-MOST_TO_DEAL = 1000  # robots; dealing by routes is cubic, so a larger fleet is dealt by lines
+MOST_TO_DEAL = MOST_ROBOTS  # any fleet is dealt by routes
 _SLACK = 0.03  # m between parked robots' margins
 _WORTH_MOVING = 0.98  # new goals must cost at most this share of what the old ones do
 
@@ -99,10 +100,10 @@ class Placement:
                 self.downwash if squashing else 1.0,
             )
             dealt = match(squashed(starts, downwash), squashed(ends, downwash))
-            walking = self.walking if by_routes and len(rows) <= MOST_TO_DEAL else None
+            walking = self.walking if by_routes else None
             # Routes are no shorter than lines, so clear lines are the best routes too.
             if walking and not walking.in_sight(starts, ends[dealt]).all():
-                dealt = linear_sum_assignment(walking.lengths(starts, ends) ** 2)[1]
+                dealt = deal_by_routes(walking, starts, ends, dealt).order
             order[rows] = rows[dealt]
         return order
 

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from otswarm.arrays import Floats, Ints
+from otswarm.safety.walking import Walking
+from otswarm.swarm.base.dealing import Deal, deal_among, deal_by_routes, margin_of
 
 _CELLS = 2  # in a safe distance
 _REACH = range(-_CELLS, _CELLS + 1)
@@ -12,19 +14,26 @@ _AROUND = np.array([complex(x, y) for x in _REACH for y in _REACH if x * x + y *
 _MOST_STEPS = 2000  # along one route
 
 
-def front_first(lengths: Floats, gathering: bool) -> Ints:
-    """The order in which to release robots, from the (M, M) routes between starts and goals.
+def release_order(walking: Walking, starts: Floats, goals: Floats, gathering: bool) -> Ints:
+    """The order in which to release robots from (M, d) starts to their own goals.
 
     The transport's dual potential falls along every robot's way. So one that stands in another's
     way comes earlier, and under the least-squares matching it also goes farther. A fleet that
     is `gathering`, each robot at a goal of its own, fills the farthest goals first instead.
     """
-    import ot
+    deal = deal_by_routes(walking, starts, goals, np.arange(len(starts)))
+    return _ranked(deal, walking.trips(starts, goals), gathering)
 
-    even = np.ones(len(lengths))
-    log = ot.emd(even, even, np.ascontiguousarray(lengths**2), 10**8, log=True)[1]
-    matched = np.trace(lengths**2) <= log["cost"] * (1 + 1e-6)
-    return np.argsort(-log["v"] if gathering and not matched else log["u"], kind="stable")
+
+def front_first(lengths: Floats, gathering: bool) -> Ints:
+    """The same, from the (M, M) routes between all starts and goals."""
+    return _ranked(deal_among(lengths**2), lengths.diagonal(), gathering)
+
+
+def _ranked(best: Deal, trips: Floats, gathering: bool) -> Ints:
+    matched = trips @ trips <= best.cost * (1 + margin_of(len(trips)) + 1e-6)
+    potentials = -best.goal_potentials if gathering and not matched else best.start_potentials
+    return np.argsort(potentials, kind="stable")
 
 
 def departures(
