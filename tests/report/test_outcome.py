@@ -202,6 +202,18 @@ def test_a_robot_that_loses_its_pose_is_reported(tmp_path, silent, state, words)
     assert words in said
 
 
+def test_a_run_that_formed_and_ends_as_the_fleet_regroups_says_both(tmp_path):
+    def tamper(time, reports):
+        return [each for each in reports if each[0] != 1 or not 14 <= time < 17]
+
+    mission = mission_of(tmp_path, cycles=9, target=PLACES, robots=FLEET)
+    run, said = play(mission, tmp_path, until=lambda run: run.time > 20.5, tamper=tamper)
+    assert states(run)["Formed"] == "held"
+    assert run.verdict.startswith("Formed in 6.")
+    assert "then the fleet changed, and the run ended 0.5 s into its regrouping" in said
+    assert "not yet formed" not in said
+
+
 @pytest.mark.parametrize("stalls", [False, True])
 def test_the_flight_home_is_recorded_and_a_robot_that_stays_out_is_red(tmp_path, stalls):
     mission = mission_of(

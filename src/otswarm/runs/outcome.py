@@ -20,13 +20,13 @@ def formed(course: Course, cycles: Cycles) -> Finding:
         why = "the folder has no goals or no positions" if len(cycles) else "no cycle was recorded"
         return Finding(FORMED, "unchecked", f"whether the fleet formed is unknown: {why}")
     last, failed = formations[-1], [each for each in formations if each.failed]
-    drifts = [each for each in formations if each.following]
+    drifts, settled = [each for each in formations if each.following], _first_to_form(formations)
     followed = sum(each.end - each.start for each in drifts)
     if drifts and (last.following or followed > 0.5 * (last.end - formations[0].start)):
         rows = [row for each in drifts for row in each.rows]
         clause = f"followed a moving target for {seconds(followed)}, {_spread(cycles, rows)}"
         if not last.following:
-            clause += f"; then it {outcome_of(last, cycles)}"
+            clause += f"; then it {_formed_before(formations, cycles) or outcome_of(last, cycles)}"
     elif len(formations) == 1:
         clause = outcome_of(last, cycles)
     else:
@@ -34,8 +34,7 @@ def formed(course: Course, cycles: Cycles) -> Finding:
     if failed and (failed[-1] is not last or len(formations) > _MOST_EPOCHS_TOLD):
         clause += f"; it failed in epoch {cycles.epochs[failed[-1].rows[-1]]}"
     # A watch that ends as robots swap places has formed its target all the same.
-    since = max(number for number, each in enumerate(formations) if each.new_target or not number)
-    done = last.following or any(each.formed_after is not None for each in formations[since:])
+    done = last.following or settled is not None
     return Finding(FORMED, "broken" if failed else "held" if done else "unchecked", clause)
 
 
@@ -47,16 +46,10 @@ def outcome_of(formation: Formation, cycles: Cycles) -> str:
     if formation.formed_after is not None:
         return f"formed in {seconds(formation.formed_after)}{w2}"
     span = seconds(formation.end - formation.start)
-    away = formation.robots - formation.arrived
-    if not away:
-        left = "the goals were still moving"
-    else:
-        left = f"{away:,} of {counted(formation.robots, 'robot')} had yet to arrive"
-        left += f" (up to {metres(formation.farthest)} away)" if formation.farthest > 0.1 else ""
     opening = (
         f"did not form in {span}" if formation.failed else f"ended after {span}, not yet formed"
     )
-    return f"{opening}: {left}{w2}"
+    return f"{opening}: {_left(formation)}{w2}"
 
 
 def waited(formations: Sequence[Formation]) -> tuple[float, int] | None:
@@ -100,6 +93,8 @@ def _of_many(formations: list[Formation], cycles: Cycles) -> str:
         share = "all" if len(times) == len(formations) else f"{len(times):,} of"
         pace = seconds(float(np.median(times)))
         return f"formed in {share} {len(formations):,} epochs, typically in {pace}, {spread}"
+    if clause := _formed_before(formations, cycles):
+        return clause
     total, ending = f"the last of {len(formations):,} epochs", outcome_of(last, cycles)
     wait, spanned = waited(formations) or (0.0, 1)
     if spanned > 1 and last.formed_after is not None:
@@ -122,6 +117,34 @@ def _of_many(formations: list[Formation], cycles: Cycles) -> str:
         before = "the others did not form before they ended"
     before += f", {spread}" if many else ""
     return f"{ending}, {total}; {before}"
+
+
+def _first_to_form(formations: Sequence[Formation]) -> int | None:
+    """The index of the one in which the last target was first formed."""
+    since = max(number for number, each in enumerate(formations) if each.new_target or not number)
+    later = range(since, len(formations))
+    return next((index for index in later if formations[index].formed_after is not None), None)
+
+
+def _formed_before(formations: Sequence[Formation], cycles: Cycles) -> str | None:
+    """For a run that formed its last target, and ended while a changed fleet was regrouping."""
+    index, last = _first_to_form(formations), formations[-1]
+    if index is None or last.formed_after is not None or last.failed:
+        return None
+    wait, _ = waited(formations[: index + 1]) or (0.0, 1)
+    return (
+        f"formed in {seconds(wait)}{_closeness(formations[index], cycles)}; then the fleet "
+        f"changed, and the run ended {seconds(last.end - last.start)} into its regrouping: "
+        f"{_left(last)}{_closeness(last, cycles)}"
+    )
+
+
+def _left(formation: Formation) -> str:
+    away = formation.robots - formation.arrived
+    if not away:
+        return "the goals were still moving"
+    far = f" (up to {metres(formation.farthest)} away)" if formation.farthest > 0.1 else ""
+    return f"{away:,} of {counted(formation.robots, 'robot')} had yet to arrive{far}"
 
 
 def _closeness(formation: Formation, cycles: Cycles) -> str:
