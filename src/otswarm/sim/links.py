@@ -92,10 +92,13 @@ class LinkedPlant:
 
     def command_all(self, twists: Floats) -> None:
         """(M, 6)."""
-        if self._commands.is_perfect and not self._given:
+        # A `command` that has been replaced, to rehearse a fault, must see every one.
+        plain = getattr(self.command, "__func__", None) is LinkedPlant.command
+        if plain and self._commands.is_perfect and not self._given:
             self.plant.command(slice(None), twists)
-        else:
-            self._given += enumerate(map(tuple, twists.tolist()))
+            return
+        for robot, twist in enumerate(twists.tolist()):
+            self.command(robot, tuple(twist))
 
     def reports(self) -> list[tuple[int, Observation]]:
         """Samples every robot's odometry, and returns the reports that arrive now."""
