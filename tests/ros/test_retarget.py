@@ -12,8 +12,9 @@ from std_msgs.msg import String
 from otswarm import InputError
 from otswarm.ros.messages import topics
 from otswarm.ros.messages.targets import cloud_of, target_of_cloud, target_of_grid
+from otswarm.scenario.loose_target import misalignment, read_loose_target
 from otswarm.targets import Target
-from support.scenarios import blob
+from support.scenarios import blob, mission_of
 from support.stepped import SteppedSwarm
 
 pytestmark = pytest.mark.ros
@@ -46,7 +47,9 @@ def sensor_cloud(rows, order="<", dense=True):
 
 
 def test_new_targets_are_taken_bad_ones_refused_and_the_last_survives_a_restart(graph):
-    swarm = SteppedSwarm(graph, {"model": "single_integrator", "count": 1}, target=blob(1, 0))
+    (graph.folder / "first.csv").write_text("latitude,longitude\n0,10.000009\n")
+    first = {"file": "first.csv", "geo_origin": {"latitude": 0, "longitude": 10}}
+    swarm = SteppedSwarm(graph, {"model": "single_integrator", "count": 1}, target=first)
     swarm.start("monitor", out=graph.folder / "run")
     swarm.start("controller")
     swarm.start("assigner")
@@ -65,7 +68,9 @@ def test_new_targets_are_taken_bad_ones_refused_and_the_last_survives_a_restart(
     assert [json.loads(verdict.data)["accepted"] for verdict in verdicts] == [True, False]
     assert heads_for(-3.5, 2.5)
 
-    (graph.folder / "new.csv").write_text("x;y;weight\n0,5;1;3\n4,5;1;1\n")
+    # Degrees are placed in the swarm's frame: these lie at (0.5, 1) and (4.5, 1).
+    rows = "latitude;longitude;weight\n0,00000904;10,0000045;3\n0,00000904;10,0000404;1\n"
+    (graph.folder / "new.csv").write_text(rows)
     command = graph.otswarm("retarget", "new.csv", "--timeout", "60")
     swarm.run_until(lambda: command.poll() is not None and heads_for(1.5, 1))
     assert (command.returncode, "2 samples" in graph.output(command)) == (0, True)
@@ -76,6 +81,17 @@ def test_new_targets_are_taken_bad_ones_refused_and_the_last_survives_a_restart(
     swarm.start("assigner")
     swarm.run_until(lambda: len(swarm.cycles) > cycles)
     assert heads_for(1.5, 1)
+
+
+def test_a_frame_that_the_first_file_implies_is_the_swarms_and_another_is_warned_of(tmp_path):
+    path, north = tmp_path / "posts.csv", {"latitude": 47.001, "longitude": 8}
+    path.write_text("latitude,longitude\n47,8\n")
+    frame = mission_of(tmp_path, target={"file": "posts.csv"}, robots={"count": 1}).geo_origin
+    assert (frame.latitude, frame.longitude) == (47, 8)
+    assert mission_of(tmp_path, target=blob(0, 0), robots={"count": 1}).geo_origin is None
+    for keys, warnings in (({}, 0), ({"center": (1, 1)}, 0), ({"geo_origin": north}, 1)):
+        target = read_loose_target(path, keys, frame=frame)
+        assert len(misalignment(path, target, frame)) == warnings
 
 
 def test_a_command_without_a_swarm_says_so(graph):

@@ -70,17 +70,21 @@ def retarget(
 ) -> None:
     """Send a new target. A bad one is refused and the old one stays."""
     from otswarm.ros.processes.supervisor import require_ros
-    from otswarm.scenario.loose_target import read_loose_target
+    from otswarm.scenario.loose_target import misalignment, read_loose_target
 
     require_ros()
-    from otswarm.ros.remote import send_target_from, visitor, who_answered
+    from otswarm.ros.remote import frame_of, send_target_from, visitor, who_answered
     from otswarm.ros.routing import towards_swarm
 
     keys = {"size": size, "center": center, "height": height, "samples": samples}
-    target = read_loose_target(file, {key: v for key, v in keys.items() if v is not None})
-    for note in target.notes:
-        typer.echo(f"warning: {note}", err=True)
+    given = {key: value for key, value in keys.items() if value is not None}
+    target = read_loose_target(file, given)  # so that a bad file is refused at once
     with towards_swarm(namespace), visitor(namespace) as node:
+        frame = frame_of(node, timeout) if target.geo_origin else None
+        if frame and frame != target.geo_origin:
+            target = read_loose_target(file, given, frame=frame)
+        for note in (*target.notes, *misalignment(file, target, frame)):
+            typer.echo(f"warning: {note}", err=True)
         print(send_target_from(node, target, timeout))
         print(who_answered(node), flush=True)
 

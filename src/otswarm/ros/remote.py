@@ -21,6 +21,7 @@ from otswarm.ros.messages.stamps import stamp_of
 from otswarm.ros.messages.targets import cloud_of
 from otswarm.ros.processes.graph import absolute_namespace
 from otswarm.targets import Target
+from otswarm.targets.target import GeoOrigin
 
 _INTRODUCTION = 2.0  # s to wait for it; an older assigner makes none
 
@@ -112,6 +113,15 @@ def send_target_from(node: Visitor, target: Target, timeout: float) -> str:
     if not wait_until(node, lambda: key in verdicts, timeout):
         raise _unreachable(node, timeout)
     return _accepted(node, verdicts[key]["accepted"], verdicts[key]["message"])
+
+
+def frame_of(node: Visitor, timeout: float) -> GeoOrigin | None:
+    """Where the swarm's map frame is on Earth, if it says."""
+    if not wait_until(node, lambda: node.swarms, timeout):
+        if not node.count_subscribers(node.resolve_topic_name(topics.TARGET_POINTS)):
+            raise _unreachable(node, timeout)
+        return None
+    return node.swarms[-1].geo_origin
 
 
 def who_answered(node: Visitor) -> str:

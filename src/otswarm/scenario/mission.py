@@ -1,11 +1,9 @@
 """A scenario with its files read and its defaults filled in."""
 
 import math
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from copy import copy
-from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
@@ -23,19 +21,16 @@ from otswarm.files.yaml_file import read_yaml, yaml_text
 from otswarm.safety.roadmap import Roadmap
 from otswarm.safety.workspace import Workspace
 from otswarm.scenario import checks, dynamics, starts
+from otswarm.scenario.fleet import dimensions_of, robots_of
+from otswarm.scenario.freezing import written_out
 from otswarm.scenario.geofence import Geofence, in_metres
 from otswarm.scenario.reach import reachable_part, sampled_for
-from otswarm.scenario.robot import (
-    MODEL_DEFAULTS,
-    MODEL_DIMENSIONS,
-    Robot,
-    check_wiring,
-    chosen_settings,
-)
+from otswarm.scenario.robot import Robot, check_wiring, chosen_settings
 from otswarm.scenario.schema import RobotSettings, Scenario, Start
 from otswarm.scenario.shipped import find_scenario
 from otswarm.targets import Target, load_target
 from otswarm.targets.formats import names_a_target
+from otswarm.targets.target import GeoOrigin
 from otswarm.transport.limits import check_size
 
 
@@ -100,21 +95,9 @@ class Mission:
     @cached_property
     def _fleet_dimensions(self) -> int | None:
         """None where the robots would do in either."""
-        fleet = self.scenario.robots
-        found = {fleet.dimensions} - {None}
-        for settings in self._chosen:
-            model = settings.get("model")
-            if model == "lti":
-                with self._naming("robots"):
-                    found.add(len(dynamics.matrices_of(fleet).c))
-            elif model in MODEL_DIMENSIONS:
-                found.add(MODEL_DIMENSIONS[model])
-        if len(found) > 1:
-            raise InputError(
-                f"{self.path}: robots: mixed dimensions, some 2-D and some 3-D. Run ground robots "
-                "and drones as two swarms."
-            )
-        return next(iter(found), None)
+        chosen = self._chosen
+        with self._naming("robots"):
+            return dimensions_of(self.scenario.robots, chosen)
 
     @cached_property
     def robots(self) -> tuple[Robot, ...]:
@@ -123,27 +106,9 @@ class Mission:
 
     @cached_property
     def _real_robots(self) -> tuple[Robot, ...]:
-        usual = "unicycle" if self.dimensions == 2 else "multirotor"
-        unplaced = [
-            Robot(name="", **{"model": usual, **MODEL_DEFAULTS[own.get("model", usual)], **own})
-            for own in self._chosen
-        ]
-        listed = self.scenario.robots.start or self._place(unplaced[0])
-        robots = []
-        for index, start in enumerate(listed):
-            if self.dimensions == 2 and start.z:
-                raise InputError(
-                    f"{self.path}: robots.start[{index}].z: mixed dimensions, a height for a 2-D "
-                    "robot. Remove z, or use a 3-D model and target."
-                )
-            name, place = start.name or f"robot_{index}", (start.x, start.y, start.z or 0.0)
-            robot = unplaced[index if self.scenario.robots.start else 0]
-            robots.append(replace(robot, name=name, start=place, yaw=start.yaw))
-        name, times = Counter(robot.name for robot in robots).most_common(1)[0]
-        if times > 1:
-            raise InputError(
-                f"{self.path}: robots.start: {times} robots are named '{name}'. Rename one."
-            )
+        chosen, dimensions = self._chosen, self.dimensions
+        with self._naming():
+            robots = robots_of(self.scenario.robots, chosen, dimensions, self._place)
         with self._naming("robots"):
             check_wiring(robots, self.scenario.control.rate, self.dimensions)
         return tuple(robots)
@@ -171,6 +136,13 @@ class Mission:
     def geofence(self) -> Geofence:
         """The scenario's, with the polygons of its file written out in metres."""
         return self._read_geofence[0]
+
+    @property
+    def geo_origin(self) -> GeoOrigin | None:
+        """Where the map frame's origin is on Earth, if the fence or a target ties it there."""
+        stated = [self.geofence.geo_origin, *(stage.geo_origin for stage in self.scenario.stages)]
+        origins = stated if any(stated) else [target.geo_origin for target in self.whole_targets]
+        return next(filter(None, origins), None)
 
     @cached_property
     def _read_geofence(self) -> tuple[Geofence, list[str]]:
@@ -266,29 +238,7 @@ class Mission:
         scenario = self.scenario.model_copy(
             update={"map": self._map_path, "geofence": self.geofence}
         )
-        data = scenario.model_dump(mode="json", exclude_none=True)
-        stages = [
-            stage.resolved(self.path.parent).model_dump(mode="json", exclude_unset=True)
-            for stage in scenario.stages
-        ]
-        data["target"] = stages if isinstance(scenario.target, list) else stages[0]
-        settings = [robot.settings() for robot in self._real_robots]
-        shared = settings[0] if all(own == settings[0] for own in settings) else {}
-        data["robots"] = {
-            **shared,
-            **{key: value for key, value in data["robots"].items() if key in ("A", "B", "C")},
-            "dimensions": self.dimensions,
-            "start": [
-                {
-                    "name": robot.name,
-                    **dict(zip("xyz"[: self.dimensions], robot.start, strict=False)),
-                    "yaw": robot.yaw,
-                    **({} if shared else own),
-                }
-                for robot, own in zip(self.robots, settings, strict=True)
-            ],
-        }
-        return data
+        return written_out(scenario, self.path.parent, self._real_robots, self.dimensions)
 
     def frozen_in(self, folder: Path) -> "Mission":
         """The same mission, saved resolved, so that nodes agree even if the original is edited."""

@@ -1,6 +1,7 @@
 """From a `target:` block or a live message to a finished target."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -55,7 +56,8 @@ def load_target(
     if frame and draft.geo_origin and spec.moved:
         notes.append("the keys that place it leave the geofence where it is")
     check_points(points, None, request.source, lambda _: "once placed")
-    return _finish(points, draft.weights, spec.samples, seed, draft.notes + notes, draft.colours)
+    target = _finish(points, draft.weights, spec.samples, seed, draft.notes + notes, draft.colours)
+    return replace(target, geo_origin=None if spec.moved else draft.geo_origin)
 
 
 def target_from_grid(occupancy: OccupancyMap, samples: int | None = None, seed: int = 0) -> Target:

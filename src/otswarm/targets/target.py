@@ -33,6 +33,7 @@ class Target:
     weights: Floats  # (N,), positive, summing to 1
     notes: tuple[str, ...] = ()  # what was assumed, ignored or merged
     colours: Floats | None = None  # (N, 3) sRGB from 0 to 1; None where the source has no colour
+    geo_origin: GeoOrigin | None = None  # where x = 0, y = 0 is, for a source that keeps its place
 
     @property
     def dimensions(self) -> int:

@@ -1,7 +1,7 @@
 """Which swarm an assigner runs, so that an operator can be told who answered."""
 
 import socket
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 
 from pydantic import TypeAdapter
 from rclpy.node import Node
@@ -10,6 +10,7 @@ from std_msgs.msg import String
 from otswarm.ros.messages import topics
 from otswarm.ros.messages.packing import pack_json
 from otswarm.scenario import Mission
+from otswarm.targets.target import GeoOrigin
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,7 @@ class Identity:
     robots: int
     host: str
     namespace: str
+    geo_origin: GeoOrigin | None = None  # of its map frame
 
     def __str__(self) -> str:
         fleet = f"{self.robots} robot{'s' * (self.robots != 1)}"
@@ -30,9 +32,10 @@ class Identity:
 
 def introduce(node: Node, mission: Mission, simulated: bool) -> None:
     place = (socket.gethostname(), node.get_namespace())
-    identity = Identity(simulated, mission.path.stem, len(mission.robots), *place)
+    fleet = (simulated, mission.path.stem, len(mission.robots))
+    identity = Identity(*fleet, *place, mission.geo_origin)
     publisher = node.create_publisher(String, topics.IDENTITY, topics.latched())
-    publisher.publish(pack_json(asdict(identity)))
+    publisher.publish(pack_json(TypeAdapter(Identity).dump_python(identity)))
 
 
 def unpack_identity(message: String) -> Identity:
