@@ -68,6 +68,18 @@ CASES = {
         "simulation": ROUGH | {"delay": 0.0},
         "cycles": 3,
     },
+    "drones without a plan, with faults": {
+        "robots": DRONES,
+        "target": blob(2, 0, 1.5, std=0.4),
+        "assignment": {"look_ahead": False},
+        "simulation": ROUGH,
+        "cycles": 3,
+    },
+    "a rate too low for paths": {
+        "robots": {"model": "double_integrator", "count": 9, "radius": 0.1},
+        "target": blob(3, 0, std=0.4),
+        "control": {"rate": 4, "horizon": 20},
+    },
     "points": {"robots": {"model": "double_integrator", "count": 9}, "target": blob(3, 0)},
 }
 

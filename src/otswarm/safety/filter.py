@@ -65,7 +65,7 @@ def neighbour_limits(
     driving abreast would each see the other behind it, and edge together.
     """
     spaces = []
-    (x, y, z), squash = seen_at, 1 / body.downwash**2
+    (x, y, z), squash = seen_at, 1 / (body.downwash * body.downwash)
     since_x, since_y, since_z = position[0] - x, position[1] - y, position[2] - z
     for other in neighbours:
         dx, dy, dz = other.x - x, other.y - y, other.z - z

@@ -1,5 +1,6 @@
 """Carries news to the pilots of a simulated fleet, and their commands and statuses back."""
 
+import math
 from collections.abc import Iterable, Mapping
 
 from otswarm.arrays import Floats, Ints, Vector
@@ -13,15 +14,17 @@ from otswarm.swarm.onboard.pilot import Pilot
 from otswarm.swarm.orders import Orders
 from otswarm.swarm.paths import TimedPath
 from otswarm.swarm.pose import Observation
-from otswarm.swarm.surroundings import follows_paths
 
 
 def steady_robots(mission: Mission) -> list[int]:
-    """The robots whose steady steps can be compiled: holonomic ones that keep to allowances."""
-    if not follows_paths(mission) or scanning_robots(mission):
+    """The robots whose steady steps can be compiled: holonomic ones with a top speed."""
+    if scanning_robots(mission):
         return []
-    robots = enumerate(mission.robots)
-    return [index for index, robot in robots if not (robot.wheeled or robot.model == "lti")]
+    return [
+        index
+        for index, robot in enumerate(mission.robots)
+        if robot.max_speed < math.inf and not (robot.wheeled or robot.model == "lti")
+    ]
 
 
 class Crew:

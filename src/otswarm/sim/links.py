@@ -27,10 +27,6 @@ class _Channel(Generic[Address, Message]):
         self._random = random.Random(f"{mission.scenario.seed} {name}")
         self._queue: deque[tuple[float, Address, Message]] = deque()
 
-    @property
-    def is_perfect(self) -> bool:
-        return not (self._settings.loss or self._settings.delay or self._queue)
-
     def receive(self, now: float) -> list[tuple[Address, Message]]:
         arrived = []
         while self._queue and self._queue[0][0] <= now + 1e-9:
@@ -45,7 +41,7 @@ class Link(_Channel[int, Message]):
         self, now: float, messages: Iterable[tuple[int, Message]]
     ) -> list[tuple[int, Message]]:
         """Sends these, and returns all that arrive now."""
-        if self.is_perfect:
+        if not (self._settings.loss or self._settings.delay or self._queue):
             return list(messages)
         for robot, message in messages:
             self.send(now, robot, message)
@@ -76,7 +72,7 @@ class LinkedPlant:
         self._period = mission.scenario.control.period
         self._noise = mission.scenario.simulation.noise
         self._random = np.random.default_rng(mission.scenario.seed)
-        self._commands: Link[tuple[float, ...]] = Link(mission, "commands")
+        self._commands: FleetLink[tuple[Ints, Floats]] = FleetLink(mission, "commands")
         self._given: list[tuple[int, tuple[float, ...]]] = []
         self._reports: FleetLink[Floats] = FleetLink(mission, "odometry")
         self.obstacles = Obstacles(mission.scenario.simulation.obstacles or ())
@@ -94,8 +90,8 @@ class LinkedPlant:
         """(M, 6)."""
         # A `command` that has been replaced, to rehearse a fault, must see every one.
         plain = getattr(self.command, "__func__", None) is LinkedPlant.command
-        if plain and self._commands.is_perfect and not self._given:
-            self.plant.command(slice(None), twists)
+        if plain and not self._given:
+            self._send(np.arange(len(twists)), twists)
             return
         for robot, twist in enumerate(twists.tolist()):
             self.command(robot, tuple(twist))
@@ -124,10 +120,15 @@ class LinkedPlant:
         return self._scans.carry(now, cast)
 
     def step(self) -> None:
-        arrived, self._given = dict(self._commands.carry(self.now, self._given)), []
-        if arrived:
-            self.plant.command(list(arrived), list(arrived.values()))
+        if self._given:
+            self._send(*map(np.array, zip(*self._given, strict=True)))
+            self._given = []
+        for rows, (robots, twists) in self._commands.receive(self.now):
+            self.plant.command(robots[rows], twists[rows])
         self._released |= bool(self.plant.twists.any())
         if self._released:
             self.plant.step()
         self.steps += 1
+
+    def _send(self, robots: Ints, twists: Floats) -> None:
+        self._commands.send(self.now, np.arange(len(robots)), (robots, twists))

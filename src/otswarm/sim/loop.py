@@ -2,7 +2,8 @@
 
 import gc
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from copy import copy
 
 from otswarm.scenario import Mission
@@ -50,7 +51,9 @@ class Simulation:
         self.mission = mission
         self.world = LinkedPlant(mission)
         self.coordinator = Coordinator(mission, simulated=True, until_settled=True)
-        self._crew = _crew_for(mission, compiled)(mission, self.world, self.coordinator)
+        with _collecting_seldom(mission):
+            self._crew = _crew_for(mission, compiled)(mission, self.world, self.coordinator)
+            warnings = self.coordinator.planner.prepare()
         self._journal = Journal(mission, recorder)
         self._recorder = recorder
         self._on_cycle = on_cycle
@@ -68,7 +71,7 @@ class Simulation:
         self._write_obstacles = has_obstacles and getattr(recorder, "write_obstacles", None)
         self._period = mission.scenario.control.period
         self._orders: Orders | None = None
-        for warning in self.coordinator.planner.prepare():
+        for warning in warnings:
             self.coordinator.tell("warning", warning)
 
     @property
@@ -92,18 +95,15 @@ class Simulation:
 
         With `to_touchdown`, it goes on while drones land where they are.
         """
-        thresholds = gc.get_threshold()
-        # A step makes many small objects, and no cycles among them.
-        gc.set_threshold(max(thresholds[0], 100 * len(self._names)), *thresholds[1:])
         try:
-            while not (self.coordinator.orders.finished or until()):
-                self.step()
-            self._landing, latest = to_touchdown, self.time + _LONGEST_LANDING
-            while self._landing and self.time < latest and not until():
-                self._landing = self.coordinator.roster.anyone_airborne(self.time)
-                self.step()
+            with _collecting_seldom(self.mission):
+                while not (self.coordinator.orders.finished or until()):
+                    self.step()
+                self._landing, latest = to_touchdown, self.time + _LONGEST_LANDING
+                while self._landing and self.time < latest and not until():
+                    self._landing = self.coordinator.roster.anyone_airborne(self.time)
+                    self.step()
         finally:
-            gc.set_threshold(*thresholds)
             self._journal.turn(None)
 
     def cut_off(self, index: int) -> None:
@@ -210,9 +210,21 @@ class Simulation:
         self._crew.set_goals(move.places(), started)
 
 
+@contextmanager
+def _collecting_seldom(mission: Mission) -> Iterator[None]:
+    """Pilots make many small objects, and no cycles among them."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(max(thresholds[0], 100 * len(mission.robots)), *thresholds[1:])
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
+
+
 def _crew_for(mission: Mission, compiled: bool | None) -> type[Crew]:
     if compiled is False or len(steady_robots(mission)) < (1 if compiled else _WORTH_COMPILING):
         return Crew
     from otswarm.sim.compiled.squadron import Squadron
+    from otswarm.sim.compiled.steps import warm_up
 
-    return Squadron
+    return Squadron if warm_up() else Crew

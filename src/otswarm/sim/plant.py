@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from otswarm.arrays import Floats
+from otswarm.arrays import Floats, Ints
 from otswarm.scenario import Mission
 from otswarm.scenario.heights import ground_height
 from otswarm.swarm.pose import Observation
@@ -48,7 +48,7 @@ class Plant:
         if self._model:
             self._states = mission.start_positions @ np.linalg.pinv(self._model.c).T
 
-    def command(self, index: int | list[int] | slice, twist: ArrayLike) -> None:
+    def command(self, index: int | list[int] | Ints, twist: ArrayLike) -> None:
         """Linear x, y, z and angular x, y, z, in force until the next one or the timeout. A list
         of robots takes a list of these."""
         self.twists[index], self._silence[index] = twist, 0.0

@@ -13,9 +13,11 @@ from otswarm.safety.filter import Body
 from otswarm.safety.halfspaces import HalfSpace
 from otswarm.safety.sidestep import Sidestep
 from otswarm.safety.workspace import Workspace
-from otswarm.sim.compiled.jit import share
+from otswarm.sim.compiled.jit import note_source, share
 from otswarm.sim.compiled.mirror import FLAG, NUMBER, PAIR, VECTOR, WHOLE, Mirror, named
 from otswarm.swarm import pose
+from otswarm.swarm.base.allowances import Grants
+from otswarm.swarm.base.neighbours import Nearby
 from otswarm.swarm.onboard import following, landing, laws
 from otswarm.swarm.onboard.bounds import Bounds
 from otswarm.swarm.onboard.flight import Flight
@@ -49,12 +51,15 @@ def _stay_tuned(tracker: Any, seconds: float) -> None:
 
 
 share(halfspaces.listed, _listed)
+for _tuple in (Grants, Nearby):
+    note_source(_tuple)
 for _function in (
     arrays.turned,
     halfspaces.nearest_inside,
     halfspaces.scale_inside,
     halfspaces._nearest_on_plane,
     halfspaces._nearest_on_line,
+    safety_filter.neighbour_limits,
     safety_filter.wall_limits,
     safety_filter.filter_velocity,
     safety_filter.filter_speed,
@@ -73,7 +78,7 @@ for _function in (
 class BodyRow(Mirror):
     original = Body
     methods = "approach_limit reach"
-    settings = named(NUMBER, "radius max_speed braking delay margin")
+    settings = named(NUMBER, "radius max_speed braking delay margin downwash")
 
 
 class WorkspaceRow(Mirror):
@@ -103,7 +108,7 @@ class BoundsRow(Mirror):
     original = Bounds
     methods = (
         "is_stale is_forsaken plan_time locate top_speed speed_within planes boundary "
-        "is_near_the_boundary allowed attainable"
+        "is_near_the_boundary allowed among add_floor attainable"
     )
     settings = named(NUMBER, "_timeout _lowest _above_the_floor _period _swerve")
     settings |= named(FLAG, "enclosed _flies")
@@ -125,9 +130,10 @@ class PathRow(Mirror):
 
 class GuidanceRow(Mirror):
     original = Guidance
-    methods = "blocked way_round _note_on_path _note_off_path"
-    settings = named(NUMBER, "_period _elbow_room _steering")
-    state = {"_best": PAIR, "_sidestep": SidestepRow(), "_path": PathRow()}
+    methods = "blocked way_round _note_on_path _note_off_path _steps_left"
+    settings = named(NUMBER, "_period _rate _elbow_room _steering")
+    settings |= {"_horizon": WHOLE, "_planned": FLAG}
+    state = {"_started": NUMBER, "_best": PAIR, "_sidestep": SidestepRow(), "_path": PathRow()}
 
 
 class TrackerRow(Mirror):

@@ -9,6 +9,7 @@ from otswarm.arrays import Floats, Ints, Vector
 from otswarm.safety.roadmap import COMFORT
 from otswarm.scenario import Mission
 from otswarm.sim.compiled import steps
+from otswarm.sim.compiled.inputs import Tables, news_in
 from otswarm.sim.compiled.table import PilotTable, numbers_of
 from otswarm.sim.crew import Crew, steady_robots
 from otswarm.sim.links import LinkedPlant
@@ -52,7 +53,8 @@ class Squadron(Crew):
 
     def readings(self, now: float) -> Floats:
         readings = np.zeros((len(self.kept), 8))
-        self._release(np.flatnonzero(steps.read(self._table.bytes, self.kept, now, readings)))
+        stale = steps.read(self._table.bytes, self.kept, float(now), readings)
+        self._release(np.flatnonzero(stale))
         return readings
 
     def noises(self) -> Floats:
@@ -139,16 +141,12 @@ class Squadron(Crew):
             error = _FIELD_ERROR * self._workspace.grid.resolution
             clear = self._workspace.clearance(table.rows["position"]) - error
             self._clearances = np.column_stack([clear, clear - self._elbow_rooms - _ROUTE_ROOM])
+        tables = Tables(table.knots, table.gains, self._clearances)
         for number, briefing in self._briefings.items():
             robots = np.flatnonzero(self.kept & (self._briefed == number))
-            if len(robots) and briefing.grants:
-                news = (
-                    briefing.grants,
-                    briefing.fleet.seen.copy(),
-                    (briefing.plan, briefing.plan_time),
-                )
-                arrays = (table.knots, table.gains, self._clearances, twists)
-                left.append(robots[steps.step(table.bytes, robots, now, *news, *arrays)])
+            if len(robots):
+                news = news_in(briefing)
+                left.append(robots[steps.step(table.bytes, robots, now, news, tables, twists)])
         return np.concatenate(left)
 
     def _release(self, robots: Ints) -> None:

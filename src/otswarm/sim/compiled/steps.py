@@ -8,10 +8,13 @@ import math
 from typing import Any
 
 import numpy as np
+from numba import config
 
 from otswarm.arrays import ZERO, Bools, Floats, Ints, Vector, turned
 from otswarm.safety.brakes import Allowance
-from otswarm.safety.halfspaces import listed
+from otswarm.safety.filter import Neighbour
+from otswarm.safety.halfspaces import HalfSpace, listed
+from otswarm.sim.compiled.inputs import NO_NEWS, News, Tables
 from otswarm.sim.compiled.jit import kernel, share
 from otswarm.sim.compiled.mirror import row_reader
 from otswarm.sim.compiled.rows import CLIMBING, DESCENDING, FOLLOWING, RESTING, PilotRow
@@ -85,20 +88,60 @@ def _can_fly_on(pilot: Any, now: float) -> bool:
 
 
 @share
-def _climb(pilot: Any, now: float, allowance: Allowance, moving: Vector, gains: Floats) -> Vector:
-    """Up, as in `Pilot._decide`; or down, as in `Landing.aim`."""
-    law, position, rising = pilot.law, pilot.position, pilot.task == CLIMBING
-    spaces, speed = pilot.bounds.allowed(now, position, allowance)
-    speed = min(speed, pilot.flight.climb_speed)
-    point = (position[0], position[1], pilot.flight.climbs_towards) if rising else below(position)
-    aside = pilot.guidance.way_round(position, point, Reference(point, ZERO, ZERO), speed, spaces)
+def _can_stand(pilot: Any) -> bool:
+    """As `Pilot._braking`."""
+    return pilot.world == ZERO or pilot.bounds.body.braking == math.inf
+
+
+@share
+def _allowance(grants: Grants, index: int) -> Allowance:
+    anchors, reaches, planes, offsets, expected, slack = grants
+    own = planes[offsets[index] : offsets[index + 1]]
+    anchor, stop = _vector(anchors[index], 0), _vector(expected[index], 0)
+    return Allowance(anchor, reaches[index], own, stop, slack[index])
+
+
+@share
+def _limits(pilot: Any, now: float, news: News, index: int) -> tuple[list[HalfSpace], float]:
+    """As `Bounds.limits`."""
+    if news.allowed:
+        return pilot.bounds.allowed(now, pilot.position, _allowance(news.grants, index))
+    robots, nearest, clear_ranges, _ = news.nearby
+    neighbours = [
+        Neighbour(*_vector(robots[other], 0), robots[other, 3], robots[other, 4])
+        for other in nearest[index]
+        if other != index and other < len(robots)
+    ]
+    age, seen_at = pilot.tracker.age(now), _vector(robots[index], 0)
+    return pilot.bounds.among(now, pilot.position, age, seen_at, neighbours, clear_ranges[index])
+
+
+@share
+def _react(pilot: Any, now: float, news: News, index: int, moving: Vector, gains: Floats) -> Vector:
+    """Without a path: as the end of `Pilot._decide`, or on the way down as `Landing.aim`."""
+    law, guidance, position, task = pilot.law, pilot.guidance, pilot.position, pilot.task
+    spaces, speed = _limits(pilot, now, news, index)
+    point, remaining, transit = pilot.goal, 1, pilot.report[14]
+    if task == FOLLOWING:
+        pilot.bounds.add_floor(spaces, position)
+        if not pilot.has_goal:
+            return ZERO if _can_stand(pilot) else law._limited(ZERO, moving, speed, spaces)
+        remaining = guidance._steps_left(now)
+    else:
+        speed, above = min(speed, pilot.flight.climb_speed), pilot.flight.climbs_towards
+        point = (position[0], position[1], above) if task == CLIMBING else below(position)
+    reference = Reference(point, ZERO, ZERO)
+    aside = guidance.way_round(position, point, reference, speed, spaces)
     if aside is not None:
         wanted = _certain(aside)
-    elif rising:
-        due = law._steps_to(position, point, 1, pilot.report[14]) - 1
-        wanted = law._approach(position, moving, point, (gains[due, 0], gains[due, 1]), speed)
-    else:
+    elif task == DESCENDING:
         wanted = (0.0, 0.0, -speed)
+    elif task == FOLLOWING and guidance._planned:
+        seconds = law._settling_time(transit)
+        wanted = law._tracker.velocity(position, moving, reference, point, seconds, speed)
+    else:
+        due = law._steps_to(position, point, remaining, transit) - 1
+        wanted = law._approach(position, moving, point, (gains[due, 0], gains[due, 1]), speed)
     return law._limited(wanted, moving, speed, spaces)
 
 
@@ -112,7 +155,7 @@ def _follow(
     if pilot.has_goal:
         point, seconds = pilot.goal, law._settling_time(pilot.report[14])
         wanted = law._tracker.velocity(position, moving, reference, point, seconds, speed)
-    elif pilot.world == ZERO or bounds.body.braking == math.inf:
+    elif _can_stand(pilot):
         return ZERO
     spaces = listed(allowance.planes[:0])
     if bounds.is_near_the_boundary(position):
@@ -130,57 +173,46 @@ def _follow(
 
 
 @share
-def _step(
-    pilot: Any,
-    now: float,
-    allowance: Allowance,
-    clock: tuple[int, float],
-    knots: Floats,
-    gains: Floats,
-    clearances: tuple[float, float],
-) -> bool:
+def _step(pilot: Any, now: float, news: News, index: int, tables: Tables) -> bool:
     """As `Pilot.step`."""
     tracker, bounds, guidance, law = pilot.tracker, pilot.bounds, pilot.guidance, pilot.law
     position, age, body = pilot.position, tracker.age(now), bounds.body
+    to_wall, in_sight = tables.clearances[index, 0], tables.clearances[index, 1]
     if not tracker.is_fresh(now, 1.0) or bounds.is_stale(now) or bounds.is_forsaken(now):
         return False
-    if clearances[0] < body.radius + body.margin / 2 + body.reach(age):
+    if not news.seen[index] or to_wall < body.radius + body.margin / 2 + body.reach(age):
         return False
-    reference, on_path = Reference(pilot.goal, ZERO, ZERO), False
+    reference, time = Reference(pilot.goal, ZERO, ZERO), math.inf
     heading = pilot.task == FOLLOWING and pilot.has_goal
     if heading:
         due = law._tracker._steps_in(law._settling_time(pilot.report[14]))
-        if guidance.blocked(now) or due != law._tracker._steps:
+        if guidance.blocked(now) or (guidance._planned and due != law._tracker._steps):
             return False
-        time = math.inf
         if pilot.knots:
-            plan_time = bounds.plan_time(now, clock[1], age)
-            time = guidance._path.time_on(pilot.goal, clock[0], plan_time)
-        on_path = time < math.inf
-        if on_path:
-            if pilot.routed:
+            plan_time = bounds.plan_time(now, news.plan_time, age)
+            time = guidance._path.time_on(pilot.goal, news.plan, plan_time)
+        if time < math.inf:
+            reference = _on_path(tables.knots[index, : pilot.knots], time)
+            astray = math.dist(position, reference.position) >= guidance._steering
+            if pilot.routed or (astray and to_wall < math.inf):
                 return False
-            reference = _on_path(knots[: pilot.knots], time)
-            if clearances[1] < math.inf and not (
-                math.dist(position, reference.position) < guidance._steering
-            ):
-                return False
-        elif clearances[1] < math.dist(position, pilot.goal):
+        elif in_sight < math.dist(position, pilot.goal):
             return False
     if bounds._flies and not _can_fly_on(pilot, now):
         return False
 
-    bounds.locate(now, position, pilot.motion, age)
-    if heading and on_path:
+    if news.allowed:
+        bounds.locate(now, position, pilot.motion, age)
+    if time < math.inf:
         behind = math.dist(position, reference.position)
         guidance._note_on_path(now, math.dist(position, pilot.goal), behind)
     elif heading:
         guidance._note_off_path(now, math.dist(position, pilot.goal))
     world, moving = ZERO, law._moving(pilot.motion, pilot.world, pilot.report[14])
-    if pilot.task == FOLLOWING:
-        world = _follow(pilot, now, allowance, moving, reference)
+    if pilot.task == FOLLOWING and news.allowed:
+        world = _follow(pilot, now, _allowance(news.grants, index), moving, reference)
     elif pilot.task != RESTING:
-        world = _climb(pilot, now, allowance, moving, gains)
+        world = _react(pilot, now, news, index, moving, tables.gains[pilot.kind])
     pilot.world, pilot.linear = world, turned(world, -pilot.yaw)
     bounds.brakes.note(world)
     return True
@@ -210,38 +242,25 @@ def read(table: Any, kept: Bools, now: float, readings: Floats) -> Bools:
 
 
 @kernel
-def step(
-    table: Any,
-    robots: Ints,
-    now: float,
-    grants: Grants,
-    seen: Bools,
-    clock: tuple[int, float],
-    knots: Floats,
-    gains: Floats,
-    clearances: Floats,
-    twists: Floats,
-) -> Bools:
-    """For (n,) robots that were last briefed together. `clock` is that briefing's plan and time.
-
-    `knots` is (M, k, 7) and `gains` (kinds, horizon, 2). Of the (M, 2) `clearances`, the first is
-    the least way to a wall, and the second how far the robot can surely go straight, in m.
-    Fills in (M, 6) twists, and returns which of the robots have not been stepped.
-    """
+def step(table: Any, robots: Ints, now: float, news: News, tables: Tables, twists: Floats) -> Bools:
+    """For (n,) robots that were last briefed together. Fills in their rows of the (M, 6) twists,
+    and returns which have not been stepped."""
     left = np.ones(len(robots), np.bool_)
     for place, index in enumerate(robots):
         pilot = _pilot(table, index)
-        allowance = Allowance(
-            _vector(grants.anchors[index], 0),
-            grants.reaches[index],
-            grants.planes[grants.offsets[index] : grants.offsets[index + 1]],
-            _vector(grants.expected[index], 0),
-            grants.slack[index],
-        )
-        room = (clearances[index, 0], clearances[index, 1])
-        if seen[index] and _step(
-            pilot, now, allowance, clock, knots[index], gains[pilot.kind], room
-        ):
+        if _step(pilot, now, news, index, tables):
             left[place] = False
             twists[index, 0], twists[index, 1], twists[index, 2] = pilot.linear
     return left
+
+
+def warm_up() -> bool:
+    """Loads the kernels, or compiles them the first time. False if Numba is switched off."""
+    if config.DISABLE_JIT:
+        return False
+    table, rows = np.zeros((0, 0), np.uint8), np.zeros((0, 0))
+    kept, robots, cube = np.zeros(0, bool), np.zeros(0, int), np.zeros((0, 0, 0))
+    observe(table, kept, robots, rows, 0.0)
+    read(table, kept, 0.0, rows)
+    step(table, robots, 0.0, NO_NEWS, Tables(cube, cube, rows), rows)
+    return True

@@ -21,7 +21,7 @@ class Briefing(NamedTuple):
 
     def of(self, rows: Ints) -> list[Surroundings]:
         if self.grants is None:
-            return [self.lists.found[index] for index in rows.tolist()]
+            return self.lists.nearby.of(rows) if len(rows) else []
         columns = (
             [NeighbourList(self.lists, index) for index in rows.tolist()],
             repeat(math.inf),

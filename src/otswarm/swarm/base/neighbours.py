@@ -1,13 +1,14 @@
 """Tells each robot who is near it, so that no controller has to listen to the whole fleet."""
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.spatial import cKDTree
 
-from otswarm.arrays import Bools, Floats
+from otswarm.arrays import Bools, Floats, Ints
 from otswarm.safety.filter import Neighbour
 from otswarm.safety.spacing import squashed
 from otswarm.scenario import Mission
@@ -16,6 +17,34 @@ from otswarm.swarm.pose import pose_timeout
 from otswarm.swarm.surroundings import Surroundings, body_of
 
 _MOST_NEIGHBOURS = {2: 12, 3: 20}
+
+
+class Nearby(NamedTuple):
+    """The neighbour lists of M robots, as arrays."""
+
+    robots: Floats  # (M, 5): each as a Neighbour
+    nearest: Ints  # (M, k) rows of that, among which the robot's own and M stand for nobody
+    clear_ranges: Floats  # (M,) m
+    seen: Bools  # (M,)
+
+    def of(self, rows: Ints) -> list[Surroundings]:
+        if not self.nearest.size:
+            return [Surroundings([])] * len(rows)
+        needed = np.unique(np.r_[rows, self.nearest[rows].ravel()])
+        needed = needed[needed < len(self.robots)]
+        known = dict(
+            zip(needed.tolist(), map(Neighbour._make, self.robots[needed].tolist()), strict=True)
+        )
+        columns = (part[rows].tolist() for part in self[1:])
+        return [
+            Surroundings(
+                [known[other] for other in nearest if other != index and other in known],
+                clear,
+                known[index][:3],
+                seen,
+            )
+            for index, nearest, clear, seen in zip(rows.tolist(), *columns, strict=True)
+        ]
 
 
 class NeighbourFinder:
@@ -32,25 +61,20 @@ class NeighbourFinder:
         self, positions: Floats, radii: Floats, ages: Floats, seen: Bools
     ) -> list[Surroundings]:
         """One for each robot, from (M, 3) positions; the other arrays are (M,)."""
+        return self.nearby(positions, radii, ages, seen).of(np.arange(len(positions)))
+
+    def nearby(self, positions: Floats, radii: Floats, ages: Floats, seen: Bools) -> Nearby:
+        robots, count = np.column_stack([positions, radii, ages]), len(positions)
         if not self._has_bodies:
-            return [Surroundings([])] * len(positions)
+            nobody = np.zeros((count, 0), int)
+            return Nearby(robots, nobody, np.full(count, math.inf), np.ones(count, bool))
         widest = float(radii.max())
         points = squashed(positions, self.downwash)
         distances, nearest = cKDTree(points).query(
             points, self._most + 2, distance_upper_bound=self._range + widest
         )
-        clear = np.minimum(distances[:, -1] - widest, self._range).tolist()
-        everyone = [Neighbour(*row) for row in np.column_stack([positions, radii, ages]).tolist()]
-        count = len(everyone)
-        return [
-            Surroundings(
-                [everyone[j] for j in row if j != index and j < count],
-                clear[index],
-                everyone[index][:3],
-                bool(seen[index]),
-            )
-            for index, row in enumerate(nearest[:, :-1].tolist())
-        ]
+        clear = np.minimum(distances[:, -1] - widest, self._range)
+        return Nearby(robots, np.ascontiguousarray(nearest[:, :-1]), clear, np.array(seen, bool))
 
 
 class NeighbourLists:
@@ -60,9 +84,13 @@ class NeighbourLists:
         self._finder, self._snapshot = finder, snapshot
 
     @cached_property
-    def found(self) -> list[Surroundings]:
+    def nearby(self) -> Nearby:
         fleet = self._snapshot
-        return self._finder.find(fleet.positions, fleet.radii, fleet.ages, fleet.seen)
+        return self._finder.nearby(fleet.positions, fleet.radii, fleet.ages, fleet.seen)
+
+    @cached_property
+    def found(self) -> list[Surroundings]:
+        return self.nearby.of(np.arange(len(self._snapshot.positions)))
 
 
 class NeighbourList(Sequence[Neighbour]):

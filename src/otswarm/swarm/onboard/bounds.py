@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from otswarm.arrays import Vector
 from otswarm.safety.brakes import Allowance, Brakes
-from otswarm.safety.filter import neighbour_limits, wall_limits, without_swerving
+from otswarm.safety.filter import Neighbour, neighbour_limits, wall_limits, without_swerving
 from otswarm.safety.halfspaces import HalfSpace, listed
 from otswarm.scenario import Mission, Robot
 from otswarm.scenario.heights import lowest_height
@@ -93,11 +93,11 @@ class Bounds:
     def is_near_the_boundary(self, position: Vector) -> bool:
         return self.enclosed or position[2] < self._above_the_floor
 
-    def floor(self, position: Vector) -> list[HalfSpace]:
+    def add_floor(self, spaces: list[HalfSpace], position: Vector) -> None:
         """The lowest height, for a robot without an allowance."""
-        if self._lowest == -math.inf:
-            return []
-        return [(0.0, 0.0, -1.0, self.body.approach_limit(position[2] - self._lowest, 0.0))]
+        if self._lowest > -math.inf:
+            limit = self.body.approach_limit(position[2] - self._lowest, 0.0)
+            spaces.append((0.0, 0.0, -1.0, limit))
 
     def allowed(
         self, now: float, position: Vector, allowance: Allowance
@@ -110,18 +110,30 @@ class Bounds:
         self, now: float, position: Vector, pose_age: float
     ) -> tuple[list[HalfSpace], float]:
         """The half-spaces that the velocity must keep to, and the highest safe speed."""
-        body, around = self.body, self.around
-        if body.max_speed == math.inf:
+        around = self.around
+        if self.body.max_speed == math.inf:
             return [], math.inf
         if around.allowance:
             return self.allowed(now, position, around.allowance)
-        speed, age = self.top_speed(now), now - self._heard + self._transit
-        if around.clear_range < math.inf:
-            room = (around.clear_range - body.radius - body.margin) / 2
+        seen_at = around.seen_at or position
+        return self.among(now, position, pose_age, seen_at, around.neighbours, around.clear_range)
+
+    def among(
+        self,
+        now: float,
+        position: Vector,
+        pose_age: float,
+        seen_at: Vector,
+        neighbours: Sequence[Neighbour],
+        clear_range: float,
+    ) -> tuple[list[HalfSpace], float]:
+        """The `limits` of a robot with a list of neighbours."""
+        body, age = self.body, now - self._heard + self._transit
+        speed = self.top_speed(now)
+        if clear_range < math.inf:
+            room = (clear_range - body.radius - body.margin) / 2
             speed = min(speed, body.approach_limit(max(room, body.margin / 2), age))
-        spaces = neighbour_limits(
-            body, position, around.seen_at or position, around.neighbours, age
-        )
+        spaces = neighbour_limits(body, position, seen_at, neighbours, age)
         return spaces + wall_limits(body, position, self.workspace, pose_age), speed
 
     def attainable(

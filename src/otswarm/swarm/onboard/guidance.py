@@ -26,7 +26,8 @@ class Guidance:
     def __init__(self, mission: Mission, robot: Robot) -> None:
         self.goal: Vector | None = None
         self._control = mission.scenario.control
-        self._period = self._control.period
+        self._period, self._rate = self._control.period, self._control.rate
+        self._horizon = self._control.horizon
         self._parks = robot.wheeled
         self._roadmap = mission.roadmap(robot.radius)
         self._elbow_room = robot.radius + mission.scenario.safety.margin / 2
@@ -126,9 +127,10 @@ class Guidance:
             return Aim(point, 1, speed, None, Reference(position), point)  # it only turns
         if self._planned:
             return Aim(point, 1, speed, None, Reference(point))
-        horizon = self._control.horizon
-        remaining = horizon - round((now - self._started) * self._control.rate) % horizon
-        return Aim(point, remaining, speed)
+        return Aim(point, self._steps_left(now), speed)
+
+    def _steps_left(self, now: float) -> int:
+        return self._horizon - round((now - self._started) * self._rate) % self._horizon
 
     def _along(
         self,

@@ -121,11 +121,11 @@ class Pilot:
         return command
 
     def is_steady(self, now: float) -> bool:
-        """Whether it keeps to an allowance, nothing is amiss, and no news waits to be acted on."""
+        """Whether nothing is amiss, and no news waits to be acted on."""
         flight = self.flight
         if self.platform_fault or self.lookout or self._navigates or self.guidance.detoured:
             return False
-        if self.tracker.fault(now) or self._reason_to_wait(now) or not self.bounds.around.allowance:
+        if self.tracker.fault(now) or self._reason_to_wait(now):
             return False
         if flight and not flight.is_steady(now, self._own_orders):
             return False
@@ -163,7 +163,7 @@ class Pilot:
                 pose.position, Aim(above, 1, min(speed, flight.climb_speed)), spaces
             )
         else:
-            spaces += bounds.floor(pose.position)
+            bounds.add_floor(spaces, pose.position)
             aim = self.guidance.aim(now, pose.position, self.tracker.noise, spaces, speed)
             aim = aim or self._braking(pose, speed)
         return HOLD if aim is None else self.law.command(pose, aim, spaces, self.last)
