@@ -40,11 +40,12 @@ def test_stalls_are_made_up_for_and_the_clock_never_runs_ahead(stall, every):
 
 
 def test_controllers_that_have_not_answered_lose_none_of_their_polls():
-    walls, _, moves = parts_of(polls(0.05, 20), False)
-    assert (moves == 1).all()
-    assert len(moves) * PART < 0.95 * walls[-1]
+    every = np.fromiter(polls(0.05, 20), float)
+    walls, parts, moves = parts_of(every, False)
+    assert np.diff(every.searchsorted(walls[parts == 0])).min() == 5
+    assert moves.sum() * PART < 0.95 * walls[-1]
 
 
 def test_a_long_stall_is_not_raced_after():
-    walls, _, moves = parts_of([0.0, *np.arange(10, 30, PART)], True)
-    assert moves.sum() - len(walls) <= 25
+    _, _, moves = parts_of([0.0, *np.arange(10, 30, PART)], True)
+    assert moves.sum() <= 20 / PART + 25 + 1
