@@ -24,6 +24,8 @@ from otswarm.targets import Target
 from otswarm.targets.target import GeoOrigin
 
 _INTRODUCTION = 2.0  # s to wait for it; an older assigner makes none
+_HALTS = (topics.STOP, topics.LAND)  # these may be repeated
+_REPEATS = (0.1, 0.4, 1.0)  # s before each
 
 
 class Visitor(Node):
@@ -93,6 +95,11 @@ def call_from(node: Visitor, service: str, timeout: float, to_all: bool = False)
     answer = client.call_async(Trigger.Request())
     if not wait_until(node, answer.done, timeout):
         raise _unreachable(node, timeout)
+    if service in _HALTS and node.count_services(node.resolve_service_name(service)) > 1:
+        # A request reaches only the swarms that know this client yet, and one answer ends it.
+        for pause in _REPEATS:
+            wait_until(node, lambda: False, pause)
+            wait_until(node, client.call_async(Trigger.Request()).done, pause)
     return _accepted(node, answer.result().success, answer.result().message)
 
 
