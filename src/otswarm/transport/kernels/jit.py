@@ -1,7 +1,9 @@
 """How kernels are compiled: without the GIL, and cached on disk wherever that is possible."""
 
+import re
 import zlib
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -10,15 +12,23 @@ from numba import njit
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+_IMPORT = re.compile(rb"^from otswarm\.transport\.kernels\.(\w+) import", re.MULTILINE)
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+@cache
+def _checksum(path: Path) -> int:
+    """Of a file, and of every file of kernels that it imports, however indirectly."""
+    source = path.read_bytes()
+    imported = (Path(__file__).with_name(f"{name.decode()}.py") for name in _IMPORT.findall(source))
+    return zlib.crc32(source + repr([_checksum(other) for other in imported]).encode())
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls."""
     # Numba notices a change only in the function's own file, though its cache holds the callees
-    # too. The cache is named after the function, so this name covers every file.
-    function.__qualname__ += f"_{zlib.crc32(_SOURCES):08x}"
+    # too. The cache is named after the function, so this name covers their files.
+    function.__qualname__ += f"_{_checksum(Path(function.__code__.co_filename)):08x}"
     try:
         # Where the package is read-only, Numba uses the user's cache folder.
         return cast(Function, njit(cache=True, **_OPTIONS)(function))
