@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
 
 from otswarm import Assigner
-from otswarm.transport import methods
-from otswarm.transport.cooling import edges
+from otswarm.transport import arranging, large, methods, pair
+from otswarm.transport.cooling import factor, sheaf, sheets
 from support.transport import assert_sound, make_problem, optimum, problems, rounding
 from transport_certificate import CertificateError, certify, least_costs
 from transport_shapes import Input
@@ -19,20 +19,36 @@ def certified(result, positions, targets, weights=None, shares=None):
     return certify(positions, targets, result.coupling, result.prices, weights, shares)
 
 
-def cool_everything(patch):
-    for name in ("LARGE_SITES", "COOLING_SITES", "POINT_EFFORT", "SITE_EFFORT"):
+def cool_everything(patch, halved=False):
+    for name in ("LARGE_SITES", "COOLING_SITES", "WARM_COOLING_SITES", "SPLIT_SITES"):
         patch.setattr(methods, name, 1)
-    patch.setattr(methods, "FINISH_EFFORT", 1e4)
+    if halved:
+        patch.setattr(sheaf, "DIVIDED_POINTS", 2)
+        patch.setattr(sheaf, "THREADED_LINES", 0)
+        patch.setattr(factor, "HALVED_SITES", 2)
+        patch.setattr(factor, "THREADED_ENTRIES", 0)
+        patch.setattr(arranging, "HALVED_ROWS", 4)
+
+
+def forbid_the_slow_way(patch):
+    """Only a first cooling, within its limit on effort, may solve. That is a count, not a time."""
+
+    def refuse(*arguments):
+        raise AssertionError("cooling was not enough")
+
+    start = large.CoolingSolver.start
+    patch.setattr(methods, "_run_kernels", refuse)
+    patch.setattr(large.CoolingSolver, "start", lambda self, effort: start(self, effort))
 
 
 @settings(max_examples=100)
-@given(problems(), st.booleans(), st.sampled_from([0.02, 0.5, 1.0]))
-def test_cooling_and_sorting_reach_pots_optimum(problem, unequal, fraction):
+@given(problems(), st.booleans(), st.booleans(), st.sampled_from([0.02, 0.5, 1.0]))
+def test_cooling_and_sorting_reach_pots_optimum(problem, unequal, halved, fraction):
     positions, targets, weights = problem
     shares = 1.0 + np.arange(len(positions)) % 7 if unequal else None
     assigner = Assigner(targets, weights, shares=shares)
     with pytest.MonkeyPatch.context() as patch:
-        cool_everything(patch)
+        cool_everything(patch, halved)
         for _ in range(3):
             result = assigner.assign(positions)
             assert_sound(result, positions, targets, weights, shares)
@@ -60,16 +76,17 @@ def test_the_prices_certify_small_problems(problem):
         "rough-row/text",
         "gaussian/ring",
         "gaussian/tails",
+        "gaussian/gaussian/random",
+        "grid/islands/pareto",
+        "text/clusters/lognormal",
+        "spiral/towns",
+        "lattice/upright-text",
+        "polygon/lattice/random",
     ],
 )
 def test_a_hard_shape_is_certified_without_a_long_search(name, monkeypatch):
-    # Effort is a count, the same under any load. Without cooling, most need several times this.
-    run = methods._run_kernels
-
-    def limited(sites, points, memory, deadline, effort, *rest):
-        return run(sites, points, memory, deadline, min(effort, 1500 * len(points.masses)), *rest)
-
-    monkeypatch.setattr(methods, "_run_kernels", limited)
+    cool_everything(monkeypatch)
+    forbid_the_slow_way(monkeypatch)
     positions, targets, weights = Input(*name.split("/")).make(1600, 16_000)
     assigner = Assigner(targets, weights)
     for _ in range(3):
@@ -87,8 +104,8 @@ def test_drones_in_one_column_get_patches_of_an_upright_wall():
 
 def test_a_plan_too_dense_to_cool_is_still_solved(monkeypatch):
     cool_everything(monkeypatch)
-    monkeypatch.setattr(edges, "MAX_EDGES_EACH", 0)
-    monkeypatch.setattr(edges, "SPARE_EDGES", 50)
+    monkeypatch.setattr(sheets, "MAX_LINES_EACH", 0)
+    monkeypatch.setattr(sheets, "SPARE_LINES", 50)
     positions, targets, _ = make_problem(0, 80, 400)
     certified(Assigner(targets).assign(positions), positions, targets)
 
@@ -117,21 +134,53 @@ def test_the_checker_refuses_what_is_not_the_optimum():
             certify(positions, targets, coupling, prices)
 
 
-def test_prices_that_cooling_gets_wrong_are_given_up(monkeypatch):
-    cool, started = methods.cool, []
+@pytest.mark.parametrize("kind", ["equal", "random"])
+@pytest.mark.parametrize("patient", [False, True])
+def test_prices_that_cooling_gets_wrong_are_mended_or_given_up(monkeypatch, kind, patient):
+    cool, run, given_up = large.cool, methods._run_kernels, []
 
     def spoiled(*arguments):
         cooled = cool(*arguments)
         return cooled._replace(prices=cooled.prices[::-1].copy())
 
-    def noted(sites, points, memory, deadline, effort, afresh, edges):
-        started.append(bool(len(edges.sites)))
-        return run(sites, points, memory, deadline, effort, afresh, edges)
+    def noted(*arguments):
+        given_up.append(True)
+        return run(*arguments)
 
-    run = methods._run_kernels
-    for name, value in [("cool", spoiled), ("_run_kernels", noted), ("COOLING_SITES", 1)]:
-        monkeypatch.setattr(methods, name, value)
-    monkeypatch.setattr(methods, "FINISH_EFFORT", 0.1)
-    positions, targets, _ = make_problem(0, 300, 3000)
-    certified(Assigner(targets).assign(positions), positions, targets)
-    assert started[:2] == [True, False]
+    cool_everything(monkeypatch)
+    monkeypatch.setattr(large, "cool", spoiled)
+    monkeypatch.setattr(methods, "_run_kernels", noted)
+    monkeypatch.setattr(methods, "FINISH_EFFORT", 1e6 if patient else 0.01)
+    positions, targets, weights = make_problem(0, 150, 900, shape="islands", kind=kind)
+    certified(Assigner(targets, weights).assign(positions), positions, targets, weights)
+    assert bool(given_up) != patient
+
+
+@pytest.mark.parametrize("samples", [9000, 9001])
+def test_the_result_is_the_same_on_one_core_as_on_two(monkeypatch, samples):
+    start, targets, _ = make_problem(5, 3000, samples, start="uniform", shape="heavy tails")
+    results = []
+    for cores in (1, 2):
+        monkeypatch.setattr(pair, "core_count", lambda cores=cores: cores)
+        assigner = Assigner(targets)
+        results.append(assigner.assign(assigner.assign(start).goals))
+    np.testing.assert_array_equal(results[0].goals, results[1].goals)
+    np.testing.assert_array_equal(results[0].prices, results[1].prices)
+
+
+def test_small_moves_are_solved_from_the_last_plan(monkeypatch):
+    positions, targets, weights = make_problem(6, 700, 5000, start="uniform", kind="random")
+    assigner = Assigner(targets, weights)
+    positions = positions + 0.05 * (assigner.assign(positions).goals - positions)
+    for name in ("cool", "cool_again"):
+        monkeypatch.delattr(large, name)
+    certified(assigner.assign(positions), positions, targets, weights)
+
+
+def test_a_new_target_is_not_taken_for_the_last_plans():
+    positions, targets, weights = make_problem(6, 700, 5000, start="uniform", kind="random")
+    assigner = Assigner(targets, weights)
+    assigner.assign(positions)
+    for others, own in [(targets**2, weights), (targets, weights[::-1]), (targets[:4001], None)]:
+        assigner.retarget(others, own)
+        certified(assigner.assign(positions), positions, others, own)

@@ -5,16 +5,15 @@ import pickle
 import subprocess
 import sys
 import tracemalloc
+from importlib import import_module
+from pkgutil import iter_modules
 
 import numpy as np
 import pytest
+from numba.extending import is_jitted
 
 from otswarm import Assigner, InputError, LimitError, wasserstein
-from otswarm.transport import WassersteinMeter, check_size, limits, warm_up
-from otswarm.transport.kernels import blur, elimination, groups, neighbours
-from otswarm.transport.kernels.moments import row_moments
-from otswarm.transport.kernels.solve import solve_blocks
-from otswarm.transport.kernels.tree import tree_order
+from otswarm.transport import WassersteinMeter, check_size, kernels, limits, warm_up
 from support.transport import assert_sound, make_problem
 
 POINTS = [[0.0, 0.0], [1.0, 0.0], [0.0, 1.0]]
@@ -72,13 +71,47 @@ def test_a_result_can_be_pickled():
     assert copy.lower_bound == result.lower_bound
 
 
+def every_kernel():
+    modules = [
+        import_module(f"{kernels.__name__}.{module.name}")
+        for module in iter_modules(kernels.__path__)
+    ]
+    found = {value for module in modules for value in vars(module).values() if is_jitted(value)}
+    return [
+        kernel
+        for kernel in found
+        if "no_cpython_wrapper" not in kernel.targetoptions and "inline" not in kernel.targetoptions
+    ]
+
+
 def test_warm_up_leaves_nothing_to_compile():
+    code = f"""
+import sys
+sys.path[:0] = {sys.path!r}
+from {__name__} import every_kernel, warm_up
+warm_up()
+print(len(every_kernel()) > 30, [one.__name__ for one in every_kernel() if not one.signatures])
+"""
+    assert run_python(code) == "True []"
+
+
+def test_a_small_fleet_warms_up_only_what_it_needs():
+    code = f"""
+import sys
+sys.path[:0] = {sys.path!r}
+from {__name__} import Assigner, every_kernel, make_problem, warm_up
+warm_up(63)
+ready = {{kernel for kernel in every_kernel() if kernel.signatures}}
+positions, targets, weights = make_problem(0, 63, 9000, shape="islands", kind="skewed")
+Assigner(targets, weights).assign(positions)
+print(len(ready) < 10, [one.__name__ for one in set(every_kernel()) - ready if one.signatures])
+"""
+    assert run_python(code) == "True []"
+
+
+def test_no_kind_of_input_compiles_a_kernel_again():
     warm_up()
-    compiled = [solve_blocks, tree_order, row_moments, blur.share_out, blur.leads, blur.crowding]
-    compiled += [groups.survey, groups.split_groups, groups.child_lifts, elimination.stars]
-    compiled += [elimination.factorise, elimination.conjugate_gradients]
-    compiled += [neighbours.cut_tree, neighbours.near_edges]
-    assert all(kernel.signatures for kernel in compiled)
+    compiled = every_kernel()
     for dimension, dtype, order in [(2, np.float32, "F"), (3, np.int32, "C")]:
         arrays = make_problem(3, 90, 60, dimension, "ties", "uniform", "whole")
         positions, targets, weights = (np.array(array, dtype, order=order) for array in arrays)
@@ -103,6 +136,19 @@ warm_up()
 print(len(solve_blocks.stats.cache_hits), {"ot", "sklearn"} & set(sys.modules))
 """
     assert run_python(code) == "1 set()"
+
+
+def test_it_solves_with_numba_switched_off():
+    code = """
+import os
+os.environ["NUMBA_DISABLE_JIT"] = "1"
+import numpy as np
+from otswarm.transport import Assigner, warm_up
+warm_up()
+rng = np.random.default_rng(0)
+print(Assigner(rng.random((131, 2))).assign(rng.random((101, 2))).optimal)
+"""
+    assert run_python(code) == "True"
 
 
 def test_checking_a_size_loads_no_solver():

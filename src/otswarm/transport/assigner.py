@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from otswarm.arrays import Floats
 from otswarm.errors import InputError
 from otswarm.transport.assignment import Assignment, Coupling
-from otswarm.transport.cooling.schedule import cool
+from otswarm.transport.compiling import compile_cooling
 from otswarm.transport.fleet import Fleet, Solve
 from otswarm.transport.inputs import (
     Target,
@@ -19,11 +19,12 @@ from otswarm.transport.inputs import (
     checked_shares,
     in_space,
 )
+from otswarm.transport.kernels.tree import sort_branch
 from otswarm.transport.limits import check_options, check_size, default_blocks
-from otswarm.transport.methods import standardised
+from otswarm.transport.methods import LARGE_SITES
 from otswarm.transport.native import Memory
 from otswarm.transport.partition import PARTITIONS
-from otswarm.transport.plan import Cloud, Solution
+from otswarm.transport.plan import Solution
 
 # The most that reading `lower_bound` spends on a global solve that `assign` did not make.
 LOWER_BOUND_SECONDS = 10.0
@@ -166,8 +167,13 @@ class Assigner:
         return [*solutions, self._solve_globally(points, deadline)]
 
 
-def warm_up() -> None:
-    """Compile every kernel, or load it from the cache. 2-D and 3-D share the same kernels."""
+def warm_up(robots: int | None = None) -> None:
+    """Compile every kernel, or load it from the cache. 2-D and 3-D share the same kernels.
+
+    Given the most `robots` that any solve will have, it skips those that only more would need.
+    """
     Assigner([[0.0, 0.0], [1.0, 0.0], [0.0, 1.0]]).assign([[0.0, 0.0], [1.0, 1.0]])
-    cloud = Cloud.whole(np.random.default_rng(0).random((100, 3)), np.ones(100, np.int64))
-    cool(standardised(cloud), standardised(cloud), math.inf)
+    # Many samples are sorted in halves, whatever the fleet.
+    sort_branch(np.zeros((2, 3)), np.arange(2), 1, 1)
+    if robots is None or robots >= LARGE_SITES:
+        compile_cooling()

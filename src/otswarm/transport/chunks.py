@@ -20,7 +20,7 @@ def split_blocks(offsets: Ints, executor: Executor | None) -> list[tuple[int, in
     """(first, last) runs of blocks, one for each job."""
     blocks = len(offsets) - 1
     if executor is None:
-        wanted = min(_cores(), int(offsets[-1]) // SAMPLES_PER_THREAD)
+        wanted = min(core_count(), int(offsets[-1]) // SAMPLES_PER_THREAD)
     else:
         wanted = EXECUTOR_CHUNKS
     count = max(1, min(blocks, wanted))
@@ -61,7 +61,8 @@ def _run_on(
                 future.cancel()
 
 
-def _cores() -> int:
+def core_count() -> int:
+    """How many cores this process may use."""
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1

@@ -8,39 +8,42 @@ and not timed, so the choice is repeatable.
 import math
 import threading
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
+from numba import config
 
-from otswarm.arrays import Floats
-from otswarm.transport.cooling.edges import Edges
-from otswarm.transport.cooling.schedule import FINE, ROUGH, Cooled, cool, cool_again
-from otswarm.transport.kernels.solve import COLD, MEMORY_COLUMNS, START, WARM, solve_blocks
+from otswarm.arrays import Bools, Floats
+from otswarm.transport.frames import Frame
+from otswarm.transport.kernels.solve import COLD, START, WARM, solve_blocks
+from otswarm.transport.large import HEAT, PRICE, CoolingSolver, splits_points
+from otswarm.transport.pair import Pair
 from otswarm.transport.plan import Cloud, Plan, Solution, join, overlay
 from otswarm.transport.sorting import sorted_solution
+from otswarm.transport.stacks import stacked
 
 # A block with fewer sites is quick on any shape.
 LARGE_SITES = 64
-# From this many sites, cooling is quicker than the kernels' own start even on a plain shape.
-COOLING_SITES = 1_500
-# Where most sites must split a point, shortest paths grow dear. From this many sites, cooling
-# further costs less than it saves.
-FINE_SITES = 4_000
+# From so many sites, cooling is quicker than the kernels even on a plain shape: than their start
+# from nothing, and than their warm one.
+COOLING_SITES, WARM_COOLING_SITES = 700, 12_000
+# And from so many, if most of them must split a point.
+SPLIT_SITES = 100
 # The effort allowed before cooling, for each point and for each site.
 POINT_EFFORT, SITE_EFFORT = 50.0, 700.0
-# Past this many sites even a plain shape needs more effort for each of them.
-LINEAR_SITES = 20_000
-# A start from nothing, and the finish after a short cooling, may take this many times as much.
-COLD_EFFORT, FINISH_EFFORT = 3.0, 8.0
+# A start from nothing, and the finish after cooling, may take this many times as much.
+COLD_EFFORT, FINISH_EFFORT = 3.0, 12.0
 # Past this, it is rounding error and not the limit that is ending the turns.
 MAX_EFFORT = 1e12
-# Once a warm start has run out of effort, so many calls go by before the next is tried.
+# Once a warm start has run out of effort, or cooling has had trouble, so many calls go by before
+# the next warm start is tried.
 WAITED_CALLS = 5
-# Columns of a site's memory: two follow those of the kernels.
-PRICE, HEAT, WAIT, COLUMNS = 3, MEMORY_COLUMNS, MEMORY_COLUMNS + 1, MEMORY_COLUMNS + 2
+# The last column of a site's memory counts those calls down.
+WAIT, COLUMNS = HEAT + 1, HEAT + 2
 
-_NO_PLAN = Plan(*np.zeros((3, 0), np.int64))
-_NO_EDGES = Edges(np.zeros(1, np.int64), np.zeros(0, np.uint32), np.zeros(0))
+_NO_SOLUTION = Solution(Plan(*np.zeros((3, 0), np.int64)), False, 0.0)
 
 
 def solve_run(
@@ -64,70 +67,106 @@ def solve_run(
     return Solution(join(list(plans)), all(optimal), bounds[-1]), memory
 
 
-def standardised(cloud: Cloud) -> Floats:
-    """Rows (x, y, z, mass) with mean zero, mean square one and mass one in all."""
-    rows = np.empty((len(cloud.masses), 4))
-    rows[:, 3] = shares = cloud.masses / cloud.masses.sum()
-    centred = cloud.points - cloud.points[0]
-    centred -= shares @ centred
-    rows[:, :3] = centred / (math.sqrt((shares @ np.square(centred)).sum()) or 1.0)
-    return rows
-
-
 def _solve_large(sites: Cloud, points: Cloud, memory: Floats, deadline: float) -> Solution:
-    rows, columns = standardised(sites), standardised(points)
-    if (found := sorted_solution(rows, sites.masses, columns, points.masses)) is not None:
-        memory[:, :PRICE], memory[:, PRICE], memory[:, START] = rows[:, :3], found[1], COLD
-        return Solution(found[0], True, 0.0)
-    effort = POINT_EFFORT * len(columns) + SITE_EFFORT * len(rows)
-    effort *= max(1.0, len(rows) / LINEAR_SITES)
-    aim = FINE if len(rows) >= FINE_SITES and _splits_points(sites, points) else ROUGH
-    attempts = [Solution(_NO_PLAN, False, 0.0)]
+    frames = Frame(sites), Frame(points)
+    if (found := sorted_solution(sites, points, *frames)) is not None:
+        solution, prices = Solution(found[0], True, 0.0), found[1]
+    elif (stacks := stacked(sites, *frames)) is not None:
+        solution, prices = _solve_afresh(stacks.cloud, points, deadline)
+        prices = stacks.spread(Frame(stacks.cloud).size * prices)
+        solution = solution._replace(plan=stacks.restore(solution.plan))
+    elif (stacks := stacked(points, *frames[::-1])) is not None:
+        solution, prices = _solve_afresh(sites, stacks.cloud, deadline)
+        prices = Frame(stacks.cloud).size * prices
+        solution = solution._replace(plan=stacks.restore(solution.plan.transposed()).transposed())
+    else:
+        return _solve_by_turns(sites, points, frames, memory, deadline)
+    memory[:, :PRICE], memory[:, PRICE], memory[:, START] = frames[0].rows()[:, :3], prices, COLD
+    return solution
 
-    def succeeds(effort: float, afresh: bool = True, cooled: Cooled | None = None) -> bool:
-        if cooled is not None:
-            memory[:, PRICE], memory[:, HEAT] = cooled.prices, cooled.heats
-        edges = _NO_EDGES if cooled is None else cooled.edges
-        attempt = _run_kernels(sites, points, memory, deadline, effort, afresh, edges)
+
+def _solve_afresh(sites: Cloud, points: Cloud, deadline: float) -> tuple[Solution, Floats]:
+    """A feasible solution for clouds that were pressed flat, and its prices."""
+    memory = np.zeros((len(sites.masses), COLUMNS))
+    solution = _made_feasible(_solve_large(sites, points, memory, deadline), sites)
+    return solution._replace(lower_bound=0.0), memory[:, PRICE]
+
+
+def _solve_by_turns(
+    sites: Cloud, points: Cloud, frames: tuple[Frame, Frame], memory: Floats, deadline: float
+) -> Solution:
+    if config.DISABLE_JIT:
+        # Lanes exist only in compiled code.
+        return _run_kernels(sites, points, memory, deadline)
+    count = len(memory)
+    effort = POINT_EFFORT * len(points.masses) + SITE_EFFORT * count
+    attempts = [_NO_SOLUTION]
+
+    def succeeds(attempt: Solution) -> bool:
         if len(attempt.plan.rows):
             attempts.append(attempt)
         return attempt.optimal
 
-    old, warm = memory.copy(), memory[0, START] != COLD
+    def by_kernels(effort: float, afresh: bool = True) -> bool:
+        if afresh:
+            memory[:, START] = COLD
+        return succeeds(_run_kernels(sites, points, memory, deadline, effort, afresh))
+
+    old, splits = memory.copy(), splits_points(sites, points)
     cooled_before = bool((old[:, START] == WARM).all() and old[:, HEAT].all())
     memory[:, WAIT] -= 1
-    if warm and not (cooled_before and old[0, WAIT] > 0):
-        if succeeds(effort, afresh=False):
+    cooling_suits = splits or old[0, WAIT] > 0 or count >= WARM_COOLING_SITES
+    if old[0, START] != COLD and not (cooled_before and cooling_suits):
+        if by_kernels(effort, afresh=False):
             return attempts[-1]
         memory[:, WAIT] = WAITED_CALLS if len(attempts) > 1 else 0
-    # A fine aim is out of a short cooling's reach.
-    if cooled_before and aim is ROUGH:
-        cooled = cool_again(old[:, :4], old[:, 4:START], old[:, HEAT], rows, columns, deadline)
-        if cooled is not None and succeeds(FINISH_EFFORT * effort, cooled=cooled):
+    untried, least = (
+        len(attempts) == 1 and not cooled_before,
+        SPLIT_SITES if splits else COOLING_SITES,
+    )
+    if untried and count < least and by_kernels(COLD_EFFORT * effort):
+        return attempts[-1]
+    effort *= FINISH_EFFORT
+    with Pair() as pair, _stopping(deadline) as stop:
+        solver = CoolingSolver(sites, points, frames, pair, stop)
+        carried = cooled_before and solver.restart(effort / 2, old)
+        if carried and (succeeds(solver.solve(effort / 2, memory)) or stop[0]):
             return attempts[-1]
-    elif len(attempts) == 1 and len(rows) < COOLING_SITES:
-        memory[:, START] = COLD
-        if succeeds(COLD_EFFORT * effort):
+        # Out of time, the old prices still give a better plan than a start from nothing would.
+        if cooled_before and stop[0] and (by_kernels(effort, afresh=False) or len(attempts) > 1):
             return attempts[-1]
-    cooled = cool(rows, columns, deadline, aim)
-    # Cooling is not sure to help. Taking turns with the kernels' own start, at ever more effort,
-    # costs at most a few times what the better of the two needs.
-    effort = math.inf if cooled is None else 2 * FINISH_EFFORT * effort
-    while len(attempts) == 1 or time.monotonic() < deadline:
-        if cooled is not None and (succeeds(effort, cooled=cooled) or time.monotonic() >= deadline):
-            break
-        if cooled is not None:
-            memory[:, START] = COLD
-        if succeeds(effort) or effort == math.inf:
-            break
-        effort = 4 * effort if effort < MAX_EFFORT else math.inf
+        cooled = solver.start(effort)
+        if solver.troubled:
+            memory[:, WAIT] = WAITED_CALLS
+        if cooled and not stop[0]:
+            if succeeds(solver.solve(effort, memory)) or stop[0]:
+                return attempts[-1]
+            effort *= 2
+            cooled = solver.start(effort, warily=True)
+        # Cooling is not sure to help. Taking turns with the kernels' own start, at ever more
+        # effort, costs at most a few times what the better of the two needs.
+        while len(attempts) == 1 or not stop[0]:
+            if cooled and (succeeds(solver.solve(effort, memory)) or stop[0]):
+                break
+            if by_kernels(effort if cooled else math.inf) or not cooled or effort == math.inf:
+                break
+            effort = 4 * effort if effort < MAX_EFFORT else math.inf
     return attempts[-1]
 
 
-def _splits_points(sites: Cloud, points: Cloud) -> bool:
-    """Whether the masses have no large common unit."""
-    unit = math.gcd(int(np.gcd.reduce(sites.masses)), int(np.gcd.reduce(points.masses)))
-    return bool(4 * unit < points.masses.mean())
+@contextmanager
+def _stopping(deadline: float) -> Iterator[Bools]:
+    """A flag that kernels can read, and that is set at the deadline."""
+    seconds = deadline - time.monotonic()
+    stop, timer = np.array([seconds <= 0]), None
+    if 0 < seconds < threading.TIMEOUT_MAX:
+        timer = threading.Timer(seconds, stop.fill, [True])
+        timer.start()
+    try:
+        yield stop
+    finally:
+        if timer is not None:
+            timer.cancel()
 
 
 def _run_kernels(
@@ -137,28 +176,12 @@ def _run_kernels(
     deadline: float,
     effort: float = math.inf,
     afresh: bool = True,
-    edges: Edges = _NO_EDGES,
 ) -> Solution:
     """A plan that may overfill some sites, unless it is optimal."""
-    seconds = deadline - time.monotonic()
-    stop, timer = np.array([seconds <= 0]), None
-    if 0 < seconds < threading.TIMEOUT_MAX:
-        timer = threading.Timer(seconds, stop.fill, [True])
-        timer.start()
-    try:
+    with _stopping(deadline) as stop:
         pieces, optimal, bound = solve_blocks(
-            *sites,
-            *points,
-            memory,
-            edges.starts,
-            edges.sites,
-            afresh,
-            np.array([effort], float),
-            stop,
+            *sites, *points, memory, afresh, np.array([effort], float), stop
         )
-    finally:
-        if timer is not None:
-            timer.cancel()
     return Solution(Plan(*pieces.T.copy()), optimal, bound)
 
 

@@ -5,15 +5,15 @@ import time
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import NamedTuple
 
 import numpy as np
 
 from otswarm.arrays import Floats, Ints
+from otswarm.transport.arranging import arrange
 from otswarm.transport.chunks import run_chunks, split_blocks
-from otswarm.transport.kernels.tree import tree_order
-from otswarm.transport.methods import COLUMNS, PRICE, solve_run
-from otswarm.transport.plan import Cloud, Plan, Solution, join, overlay
+from otswarm.transport.large import PRICE
+from otswarm.transport.methods import COLUMNS, solve_run
+from otswarm.transport.plan import Cloud, Plan, Solution, join
 from otswarm.transport.prices import robot_prices
 from otswarm.transport.stretching import covariance, linear_transport
 
@@ -41,7 +41,7 @@ class NativeSolver:
     def __init__(
         self, samples: Cloud, executor: Executor | None = None, memory: Memory | None = None
     ) -> None:
-        self._given, self._samples = samples, _arrange(samples)
+        self._given, self._samples = samples, arrange(samples)
         self._executor = executor
         self._memory = memory or Memory()
 
@@ -50,7 +50,7 @@ class NativeSolver:
 
         At `deadline`, on the monotonic clock, it settles for a plan that is only feasible.
         """
-        sites, points = _arrange(robots, self._lens(robots)), self._samples
+        sites, points = arrange(robots, self._lens(robots)), self._samples
         # The kernels' work grows fastest with the number of sites, so those are the smaller side.
         swapped = len(sites.cloud.masses) > len(points.cloud.masses)
         if swapped:
@@ -97,47 +97,3 @@ def solve_once(rows: Floats, row_masses: Ints, columns: Floats, column_masses: I
     """The optimal plan between two clouds of equal total mass."""
     solver = NativeSolver(Cloud.whole(columns, column_masses))
     return solver.solve(Cloud.whole(rows, row_masses), math.inf).plan
-
-
-class _Arranged(NamedTuple):
-    """A cloud in tree order, where row r merges counts[r] coincident rows of the original."""
-
-    cloud: Cloud
-    members: Ints
-    member_masses: Ints
-    counts: Ints
-    leaders: Ints
-
-    def restore(self, plan: Plan) -> Plan:
-        """The same plan with the original rows."""
-        if len(self.members) == len(self.leaders):
-            return plan._replace(rows=self.members[plan.rows])
-        # Columns are in tree order, so each member of a stack gets neighbouring ones.
-        order = np.lexsort((plan.columns, plan.rows))
-        members, entries, amounts = overlay(self.member_masses, plan.amounts[order])
-        return Plan(self.members[members], plan.columns[order[entries]], amounts)
-
-
-def _arrange(cloud: Cloud, lens: Floats | None = None) -> _Arranged:
-    """The tree is that of the points times the (3, 3) `lens`."""
-    points, masses, offsets = cloud
-    seen = points if lens is None else (points - points[0]) @ lens
-    # Coincident rows have equal keys. Others hardly ever do, and then only cost a longer look.
-    keys = np.sort(points[:, 0] + 0.754877666 * points[:, 1] + 0.569840291 * points[:, 2])
-    if (keys[1:] != keys[:-1]).all():
-        order = tree_order(seen, offsets)
-        ordered = Cloud(points.take(order, axis=0), masses[order], offsets)
-        return _Arranged(ordered, order, ordered.masses, np.ones_like(order), order)
-    blocks = np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))
-    members = np.lexsort((*points.T, blocks))
-    points = points.take(members, axis=0)
-    differs = (points[1:] != points[:-1]).any(axis=1) | (blocks[1:] != blocks[:-1])
-    firsts = np.flatnonzero(np.concatenate([[True], differs]))
-    offsets = firsts.searchsorted(offsets)
-    order = tree_order(seen[members[firsts]], offsets)
-    totals = np.add.reduceat(masses[members], firsts)[order]
-    counts, firsts = np.diff(firsts, append=len(members))[order], firsts[order]
-    shifts = np.repeat(firsts - (np.cumsum(counts) - counts), counts)
-    listed = members[np.arange(len(members)) + shifts]
-    ordered = Cloud(points[firsts], totals, offsets)
-    return _Arranged(ordered, listed, masses[listed], counts, members[firsts])

@@ -6,25 +6,25 @@ each other, as do drones on the ground and the upright picture that they are to 
 
 import numpy as np
 
-from otswarm.arrays import Floats, Ints
-from otswarm.transport.plan import Plan, overlay
+from otswarm.arrays import Floats
+from otswarm.transport.frames import Frame
+from otswarm.transport.plan import Cloud, Plan, overlay
 
 # A share of the cost this small is rounding error.
 NEGLIGIBLE = 1e-13
 
 
 def sorted_solution(
-    sites: Floats, capacities: Ints, points: Floats, masses: Ints
+    site_cloud: Cloud, point_cloud: Cloud, site_frame: Frame, point_frame: Frame
 ) -> tuple[Plan, Floats] | None:
-    """The optimal plan and prices, or None if more than one direction matters.
-
-    Both sides are rows (x, y, z, mass) with mean zero, mean square one and mass one in all.
-    """
-    weighted = [side[:, :3] * np.sqrt(side[:, 3:]) for side in (sites, points)]
+    """The optimal plan, and prices for `Frame.rows`; or None if more than one direction matters."""
     # Moments are quick, but hold only half the digits.
-    product = (weighted[0].T @ weighted[0]) @ (weighted[1].T @ weighted[1])
+    product = site_frame.shape @ point_frame.shape
     if np.trace(product) ** 2 - np.trace(product @ product) > 1e-12:
         return None
+    sites, points = site_frame.rows(), point_frame.rows()
+    capacities, masses = site_cloud.masses, point_cloud.masses
+    weighted = [side[:, :3] * np.sqrt(side[:, 3:]) for side in (sites, points)]
     first, second = (np.asarray(np.linalg.qr(side, "r")) for side in weighted)
     left, strengths, right = np.linalg.svd(first @ second.T)
     if strengths[1:].sum() > NEGLIGIBLE:

@@ -7,6 +7,7 @@ matters.
 import numpy as np
 
 from otswarm.arrays import Floats
+from otswarm.transport.kernels.moments import cloud_moments
 from otswarm.transport.plan import Cloud
 
 # A flat cloud is taken to be this thick, as a share of its variance.
@@ -15,9 +16,7 @@ THINNEST = 1e-12
 
 def covariance(cloud: Cloud) -> Floats:
     """(3, 3), scaled to a trace of about one, and positive definite."""
-    centred = cloud.points - cloud.points.mean(axis=0)
-    centred /= np.abs(centred).max() or 1.0
-    moments = centred.T @ centred
+    moments = cloud_moments(cloud.points, np.ones(len(cloud.points), np.int64))[1]
     return moments / (np.trace(moments) or 1.0) + THINNEST * np.eye(3)
 
 

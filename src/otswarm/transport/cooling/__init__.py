@@ -1,6 +1,9 @@
-"""Finds nearly optimal prices for any shape, by sharpening a blurred plan step by step.
+"""Solves a problem of any shape, by sharpening a blurred plan and then making it exact.
 
-`schedule` lowers the heat and splits the groups, `stage` balances the sites at one heat, and
-`stiffness` gives it Newton steps. `edges` lists who may share with whom. The terms are those of
-`transport.kernels`.
+Read in this order. The terms are those of `transport.kernels`.
+    1. `sheets` hold the plan, and a `sheaf` works on two of them at once.
+    2. `stage` balances the sites at one heat, with Newton steps from `stiffness` and `factor`.
+    3. `schedule` lowers the heat where `crowds` says, and splits the groups of `sides`. `carrying`
+       starts from the last solve instead.
+    4. `finish` reaches the optimum and proves it, helped by `bridges`.
 """

@@ -5,175 +5,145 @@ two keeps up with them. Groups are split only as the plan comes to tell their ro
 the direction in which it does. Each region stops cooling once few of its points are contested.
 """
 
-import time
-from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from otswarm.arrays import Bools, Floats, Ints
-from otswarm.transport.cooling.carrying import carried
-from otswarm.transport.cooling.edges import Edges, Lister, TooManyEdgesError, tree_serials
-from otswarm.transport.cooling.stage import Stage, margins_for
-from otswarm.transport.kernels.blur import crowding
-from otswarm.transport.kernels.groups import (
-    EXTENT,
-    GROUP_COLUMNS,
-    MASS,
-    SERIAL,
-    child_lifts,
-    split_groups,
-    survey,
+from otswarm.transport.cooling.crowds import (
+    COLDEST,
+    COOLING,
+    crowds_of,
+    sharpened_prices,
+    still_hot,
 )
+from otswarm.transport.cooling.sheaf import Sheaf
+from otswarm.transport.cooling.sheets import Sheet
+from otswarm.transport.cooling.sides import Side
+from otswarm.transport.cooling.stage import Care, Stage
+from otswarm.transport.kernels import survey
+from otswarm.transport.kernels.groups import variances
 
-COOLING = 3.0
 # A group is split when the cost varies over it by this many heats.
 COARSENESS = 1.2
-# The share of the sites that may be left more crowded than the aim.
-CROWDED_SHARE = 0.05
-# Differences of cost below this are rounding error.
-COLDEST = 1e-14
-# Prices that were carried over are given up if they start by loading a site this many times over,
-# or end by misplacing this share of the mass.
-MAX_OVERLOAD, MAX_MISPLACED = 6.0, 0.015
-
-
-class Aim(NamedTuple):
-    """Cool until sites compete for `crowd` points, and list edges `depth` heats behind the best."""
-
-    crowd: float
-    depth: float
-
-
-ROUGH, FINE = Aim(25.0, 4.0), Aim(4.0, 8.0)
+# So few points, over which the cost varies by so few heats, are no harder to share out than one.
+BUNDLE_POINTS, BUNDLE_VARIATION = 64, 0.003
+# How many heats behind its best a point lists sites: at first, and once a stage has had trouble.
+DEPTH, TROUBLED_DEPTH = 6.0, 12.0
+CARE = Care(steps=3)
+# A stage of so few groups for each site is cheap, and settles which links carry mass across gaps.
+# A link that is lost is dear to find again, so it lists further and goes on until they are still.
+SMALL, SMALL_DEPTH, SMALL_CARE = 0.4, 16.0, Care(steps=12, swing=0.3)
+# A stage that needs all its steps is a sign that some region is already too cold, and that colder
+# ones would spoil it. The aim is then loosened by this factor, up to a limit.
+LOOSER, LOOSEST = 2.0, 4.0
 
 
 class Cooled(NamedTuple):
-    """Each site's price and heat, and each point's edges."""
+    """Each site's price and heat, each point's heat, and whether the shapes gave any trouble."""
 
     prices: Floats
+    site_heats: Floats
     heats: Floats
-    edges: Edges
+    troubled: bool = False
 
 
-class _Side:
-    """Rows (x, y, z, mass), in groups that only ever split. They start as one, or all `apart`."""
+def cool(sites: Floats, sheaf: Sheaf, crowd: float, warily: bool = False) -> Cooled | None:
+    """Prices at which each site competes for about `crowd` points; or None, if time ran out.
 
-    starts: Ints
-    groups: Floats
+    Sites and points are rows (x, y, z, mass), with mean zero and mass one in all. Going `warily`
+    takes other heats and deeper lists, for when the first try has gone astray.
+    """
+    cooling = _Cooling(sites, sheaf, crowd, warily)
+    while not sheaf.stop[0]:
+        if (cooled := cooling.advance()) is not None:
+            return cooled
+    return None
 
-    def __init__(self, rows: Floats, apart: bool = False) -> None:
-        self.rows: Floats = rows.copy()
-        self.ids = np.arange(len(rows))
-        if apart:
-            self.starts, self.groups = (
-                np.arange(len(rows) + 1),
-                np.zeros((len(rows), GROUP_COLUMNS)),
+
+class _Cooling:
+    def __init__(self, sites: Floats, sheaf: Sheaf, crowd: float, warily: bool) -> None:
+        self._sheaf, self._crowd, self._sites = sheaf, crowd, Side(sites)
+        self._depth, self._loosest = SMALL_DEPTH if warily else DEPTH, crowd * LOOSEST
+        self._points = sheaf.numbered(lambda k, _: Side(sheaf.points[sheaf.runs[k]]), True)
+        reaches = [np.einsum("ij,ij->i", s[:, :3], s[:, :3]).max() for s in (sites, sheaf.points)]
+        heat = np.sqrt(reaches[0] * reaches[1] + COLDEST) / COOLING ** (0.5 if warily else 1)
+        self.prices: Floats = np.zeros(1)
+        self._heats = [np.full(1, heat) for _ in self._points]
+
+    def advance(self) -> Cooled | None:
+        """Balance the groups at their heats, then lower those. The last stage has a result."""
+        sites, points, heats = self._sites, self._points, self._heats
+        count = len(sites.groups)
+        small = count + sum(map(len, heats)) < SMALL * sites.count
+        depth, care = (SMALL_DEPTH, SMALL_CARE) if small else (self._depth, CARE)
+        self._sheaf.numbered(
+            lambda k, sheet: sheet.lay(
+                points[k].groups, points[k].serials(), heats[k], depth, count
             )
-            self.groups[:, :EXTENT], self.groups[:, SERIAL] = rows, tree_serials(len(rows))
-        else:
-            self.starts, self.groups = np.array([0, len(rows)]), np.zeros((1, GROUP_COLUMNS))
-            self.split(np.zeros((1, 6)), np.ones(1))
-
-    def split(self, spreads: Floats, limits: Floats) -> Ints:
-        """Returns where each old group's children start."""
-        self.starts, self.groups, firsts = split_groups(
-            self.rows, self.ids, self.starts, self.groups, spreads, limits
         )
-        return firsts
+        stage = Stage(sites.groups, self._sheaf, self.prices)
+        stage.balance(care)
+        if stage.steps > 1 and not small:
+            self._depth = max(self._depth, TROUBLED_DEPTH)
+        if stage.steps >= CARE.steps and not small:
+            self._crowd = min(self._crowd * LOOSER, self._loosest)
+        site_heats = stage.site_heats()
+        moments = self._sheaf.numbered(
+            lambda k, s: survey.site_moments(*s.plan, stage.sites, points[k].groups)
+        )
+        means, spreads = survey.centre_moments(sum(moments[1:], moments[0]))
+        surveys = self._sheaf.numbered(lambda k, sheet: _surveyed(stage, sheet, points[k]))
+        crowds = self._crowds(stage, spreads, [sizes for _, sizes in surveys])
+        hot = still_hot(stage, crowds, sites.sizes * 1.0, self._crowd)
+        if hot is None:
+            return self._result(stage, means)
+        rims = self._sheaf.each(lambda s: survey.site_rims(*s.plan, stage.sites, means, site_heats))
+        survey.add_rims(spreads, rims[0], rims[-1])
+        limits = np.where(crowds[:, 0] > self._crowd, COARSENESS / COOLING * site_heats, COLDEST)
+        prices, firsts = sharpened_prices(stage, hot), sites.split(spreads, limits)
+        self.prices = self._inherited(stage, prices, firsts, sites.groups, means)
+        # The first splits pass over all the rows many times, however few the lines.
+        self._heats = self._sheaf.numbered(
+            lambda k, s: _split(points[k], s, surveys[k][0], hot[k]), busy=True
+        )
+        return None
 
-    def unsorted(self, values: Floats) -> Floats:
-        """One value for each row, put back in the order that the rows came in."""
-        ordered = np.empty_like(values)
-        ordered[self.ids] = values
-        return ordered
+    def _result(self, stage: Stage, means: Floats) -> Cooled:
+        sites, sides = self._sites, zip(self._points, self._heats, strict=True)
+        prices = self._inherited(stage, stage.prices, sites.starts, sites.rows(), means)
+        heats = np.concatenate([side.unsorted(own.repeat(side.sizes)) for side, own in sides])
+        site_heats = sites.unsorted(stage.site_heats().repeat(sites.sizes))
+        return Cooled(sites.unsorted(prices), site_heats, heats, self._depth > DEPTH)
 
+    def _crowds(self, stage: Stage, spreads: Floats, point_sizes: list[Floats]) -> Floats:
+        # Sites that tie whatever the heat count as one.
+        varies = variances(stage.sites, spreads) > COLDEST**2
+        sizes = np.where(varies, self._sites.sizes, 1.0)
+        return crowds_of(stage, point_sizes, sizes)
 
-def cool(sites: Floats, points: Floats, deadline: float, aim: Aim = ROUGH) -> Cooled | None:
-    """Nearly optimal prices; or None, if time ran out or the plan would be dense.
-
-    Both are rows (x, y, z, mass) in tree order, with mean zero, mean square one and mass one.
-    """
-    reaches = [np.square(side[:, :3]).sum(axis=1).max() for side in (sites, points)]
-    heats = np.sqrt([reaches[0] * reaches[1] + COLDEST]) / COOLING
-    with suppress(TooManyEdgesError):
-        return _cooled(sites, points, np.zeros(1), heats, deadline, aim)
-    return None
-
-
-def cool_again(
-    old: Floats, goals: Floats, heats: Floats, sites: Floats, points: Floats, deadline: float
-) -> Cooled | None:
-    """As `cool`, from the last solve's rows (x, y, z, price), their barycentres and their heats."""
-    with suppress(TooManyEdgesError):
-        if time.monotonic() < deadline and (start := carried(old, goals, heats, sites, points)):
-            return _cooled(sites, points, *start, deadline, ROUGH)
-    return None
-
-
-def _cooled(
-    site_rows: Floats, point_rows: Floats, prices: Floats, heats: Floats, deadline: float, aim: Aim
-) -> Cooled | None:
-    apart = len(prices) > 1
-    sites, points = _Side(site_rows, apart), _Side(point_rows, apart)
-    while time.monotonic() < deadline:
-        stage = Stage(sites.groups, points.groups, heats, prices, 1 / len(site_rows))
-        if apart and stage.worst_overload() > MAX_OVERLOAD:
-            return None
-        stage.balance(brief=apart)
-        if apart and not stage.misplaced() < MAX_MISPLACED:
-            return None
-        prices, heats, site_heats = _next_start(stage, sites, points, aim.crowd)
-        if not np.isfinite(prices).all():
-            return None
-        if site_heats is not None:
-            prices, heats = sites.unsorted(prices), points.unsorted(heats)
-            margins = margins_for(point_rows[:, MASS], len(prices), heats, aim.depth)
-            lister = Lister(point_rows, tree_serials(len(heats)), margins)
-            return Cooled(prices, sites.unsorted(site_heats), lister.edges(site_rows, prices))
-    return None
-
-
-def _next_start(
-    stage: Stage, sites: _Side, points: _Side, crowd: float
-) -> tuple[Floats, Floats, Floats | None]:
-    """Split the groups, and give the next stage's prices and heats.
-
-    After the last stage they are those of the rows themselves, and the sites' heats come third.
-    """
-    owners, others, site_heats = stage.edges.sites, stage.edges.rows(), stage.site_heats()
-    plan = (stage.points, owners, others, stage.flows, site_heats)
-    means, spreads = survey(stage.sites, *plan)
-    crowds, hot = _unresolved(stage, sites, points, spreads, crowd)
-    if hot.any():
-        heats = np.where(hot, stage.heats / COOLING, stage.heats)
-        prices = stage.sharpened_prices(heats)
-        limits = np.where(crowds > crowd, COARSENESS / COOLING * site_heats, COLDEST)
-        firsts, children = sites.split(spreads, limits), sites.groups
-        spreads = survey(stage.points, stage.sites, others, owners, stage.flows, stage.heats)[1]
-        limits = np.where(hot, COARSENESS, COARSENESS / COOLING) * heats
-        heats = heats.repeat(np.diff(points.split(spreads, limits)))
-    else:
-        prices, firsts, children = stage.prices, sites.starts, sites.rows
-        heats = stage.heats.repeat(np.diff(points.starts))
-    # Each child is priced to win its share of what its parent held.
-    parents = np.arange(len(prices)).repeat(np.diff(firsts))
-    offsets = children[:, :3] - stage.sites[parents, :3]
-    gains = child_lifts(offsets, firsts, means, *plan)
-    prices = prices[parents] + np.einsum("ij,ij->i", offsets, means[parents, :3])
-    prices += site_heats[parents] * np.log(np.where(gains > 0, gains, 1))
-    return prices, heats, None if hot.any() else site_heats[parents]
+    def _inherited(
+        self, stage: Stage, prices: Floats, firsts: Ints, children: Floats, means: Floats
+    ) -> Floats:
+        """Prices at which each child wins its share of what its parent held."""
+        parents, heats = np.arange(len(prices)).repeat(firsts[1:] - firsts[:-1]), stage.site_heats()
+        offsets = np.subtract(children[:, :3], stage.sites.take(parents, 0)[:, :3], order="C")
+        gains = self._sheaf.sum(
+            lambda s: survey.child_lifts(*s.plan, offsets, firsts, means, heats)
+        )
+        prices = prices[parents] + np.einsum("ij,ij->i", offsets, means.take(parents, 0)[:, :3])
+        return prices + heats[parents] * np.log(np.where(gains > 0, gains, 1))
 
 
-def _unresolved(
-    stage: Stage, sites: _Side, points: _Side, spreads: Floats, crowd: float
-) -> tuple[Floats, Bools]:
-    """How many points each site competes for, and which points are to cool further, if any."""
-    # Sites that tie whatever the heat count as one.
-    varies = (stage.sites[:, EXTENT:SERIAL] * spreads) @ [1, 1, 1, 2, 2, 2] > COLDEST**2
-    sizes = np.diff(sites.starts)
-    plan = (*stage.edges[:2], stage.flows, stage.heats, stage.masses, stage.capacities)
-    crowds, hot = crowding(*plan, np.diff(points.starts), np.where(varies, sizes, 1), crowd)
-    crowded = sizes[crowds > 1.5 * crowd].sum() / len(sites.rows)
-    unfinished = crowds.max() > 8 * ROUGH.crowd or crowded > CROWDED_SHARE
-    return crowds, hot & (unfinished and stage.heats.min() > COLDEST)
+def _surveyed(stage: Stage, sheet: Sheet, side: Side) -> tuple[Floats, Floats]:
+    """The spreads of one sheet's groups, and how many points each is to count as."""
+    spreads = survey.point_spreads(*sheet.plan, stage.sites, side.groups)
+    tied = variances(side.groups, spreads) < np.square(BUNDLE_VARIATION * sheet.heats)
+    return spreads, np.where(tied & (side.sizes <= BUNDLE_POINTS), 1.0, side.sizes)
+
+
+def _split(side: Side, sheet: Sheet, spreads: Floats, hot: Bools) -> Floats:
+    """Split one sheet's groups for the next stage, and give their heats."""
+    colder = sheet.heats / COOLING
+    firsts = side.split(spreads, COARSENESS * colder)
+    return np.where(hot, colder, sheet.heats).repeat(firsts[1:] - firsts[:-1])

@@ -1,59 +1,102 @@
 """How the sites' loads answer to their prices: a Laplacian, factorised once and solved often."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from otswarm.arrays import Floats, Ints
-from otswarm.transport.cooling.edges import Edges
-from otswarm.transport.kernels.elimination import conjugate_gradients, factorise, stars
+from otswarm.arrays import Bools, Floats
+from otswarm.transport.cooling.factor import Factor
+from otswarm.transport.cooling.sheaf import Sheaf
+from otswarm.transport.kernels.springs import pull, swing, weigh
 
-# Every edge counts as carrying this share more. A faint one would otherwise ask for a huge step.
-FLOOR = 0.001
 # The loads are far from linear in the prices, so a more exact step is no better.
-REDUCTION = 0.06
+REDUCTION = 0.02
+# In heats: how far a step may shift one spring against the others.
+MAX_SWING, MAX_STIFFENINGS = 12.0, 2
+MAX_ITERATIONS = 40
+# Every listed site counts as having this share more, of its point or of so many single sites. A
+# faint one would otherwise ask for a huge step.
+FLOOR, FLOOR_SITES = 0.001, 2.0
+
+
+class Step(NamedTuple):
+    """A change of prices, and its largest shift as a share of what is allowed and of the depth."""
+
+    rises: Floats
+    swing: float
+    shift: float
 
 
 class Stiffness:
-    """For a plan's edges and flows, its points' heats and masses, and its sites' capacities."""
+    """For the shares that a sheaf holds now, and its sites' capacities."""
 
-    def __init__(
-        self, edges: Edges, flows: Floats, heats: Floats, masses: Floats, capacities: Floats
-    ) -> None:
-        self._numbers = _elimination_order(len(capacities))
-        nodes, owners, weights, totals, self._count = stars(
-            edges.starts, edges.sites, flows, heats, masses, capacities, FLOOR, self._numbers
+    def __init__(self, sheaf: Sheaf, capacities: Floats) -> None:
+        self._sheaf, self._capacities = sheaf, capacities
+        floors = FLOOR * np.minimum(capacities, FLOOR_SITES / sheaf.site_count)
+        sheaf.each(lambda s: weigh(*s.plan, floors, FLOOR, s.weights, s.softs))
+        self._factorise()
+
+    def step(self, excess: Floats, reduction: float = REDUCTION) -> Step:
+        """`rises`, cut down until they shift no spring too far."""
+        for stiffenings in range(MAX_STIFFENINGS + 1):
+            rises = self.rises(excess, reduction)
+            swing, shift = self._swing(rises)
+            if swing < 1 or stiffenings == MAX_STIFFENINGS:
+                break
+            # A link that cannot carry what is asked of it is stiffened, so the rest can go on.
+            self._swing(rises, stiffen=True)
+            self._factorise()
+        return Step(rises / max(swing, 1), 1.0 if stiffenings else swing, shift / max(swing, 1))
+
+    def _swing(self, rises: Floats, stiffen: bool = False) -> tuple[float, float]:
+        """As `springs.swing`, for all the sheets."""
+        swings = self._sheaf.each(
+            lambda s: swing(s.tiles, s.lines, s.weights, s.softs, rises, MAX_SWING, stiffen)
         )
-        columns, rows, entries, inverses, parts = factorise(
-            nodes, owners, weights, totals, self._count
-        )
-        self._system = (nodes, owners, weights, totals, columns, rows, entries, inverses)
-        self._parts = parts[self._numbers]
-        self._shares = capacities / self._totals(capacities)
+        return max(own[0] for own in swings), max(own[1] for own in swings)
+
+    def shut_in(self, excess: Floats) -> tuple[Bools, float]:
+        """The sites with the most excess that no spring leads out of, and how much that is."""
+        if self._whole:
+            return np.zeros(0, np.bool_), 0.0
+        totals = np.bincount(self._parts, excess)
+        part = np.abs(totals).argmax()
+        return (self._parts == part) == (totals[part] > 0), abs(totals[part])
 
     def movable(self, excess: Floats) -> Floats:
-        """`excess` without what no edge can carry out of a connected part of the plan."""
+        """`excess` without what no spring can carry out of a connected part of the plan."""
         return excess - self._shares * self._totals(excess)
 
     def rises(self, excess: Floats, reduction: float = REDUCTION) -> Floats:
-        """The change of prices that sheds the movable excess. It averages zero over each part."""
-        residual = np.zeros(self._count)
-        residual[self._numbers] = self.movable(excess)
-        rises = conjugate_gradients(*self._system, residual, reduction)[self._numbers]
+        """The change of prices that sheds the movable excess. It averages zero over each part.
+
+        Conjugate gradients, until the error's energy has fallen by `reduction`.
+        """
+        residual, rises = self.movable(excess), np.zeros(len(excess))
+        direction, enough, last = rises, 1e-40, np.inf
+        for _ in range(MAX_ITERATIONS):
+            heights, energy = self._factor.answer(residual, enough)
+            if heights is None:
+                break
+            direction = heights + energy / last * direction
+            forces = self._pull(direction)
+            curvature = forces @ direction
+            if not curvature > 0:
+                break
+            rises = rises + energy / curvature * direction
+            residual -= energy / curvature * forces
+            enough, last = max(enough, reduction * energy), energy
         return rises - self._totals(rises * self._shares)
 
+    def _factorise(self) -> None:
+        self._factor = Factor(self._sheaf, len(self._capacities))
+        self._parts, self._whole = self._factor.parts, self._factor.whole
+        self._shares = self._capacities / self._totals(self._capacities)
+
+    def _pull(self, heights: Floats) -> Floats:
+        return self._sheaf.sum(lambda sheet: pull(*sheet.springs, heights))
+
     def _totals(self, values: Floats) -> Floats:
-        return sums_by(self._parts, values)[self._parts]
-
-
-def sums_by(labels: Ints, values: Floats, count: int = 0) -> Floats:
-    """The sum of the values that have each label, for at least `count` labels."""
-    return np.asarray(np.bincount(labels, values, count), np.float64)
-
-
-def _elimination_order(count: int) -> Ints:
-    """Every other site, then every other one of the rest, and so on: a front would fill in."""
-    numbers, step, used = np.empty(count, np.uint32), 1, 0
-    while used < count:
-        turn = numbers[step - 1 :: 2 * step]
-        turn[:] = np.arange(used, used + len(turn))
-        step, used = 2 * step, used + len(turn)
-    return numbers
+        if self._whole:
+            return values.sum(keepdims=True)
+        return np.asarray(np.bincount(self._parts, values), np.float64)[self._parts]

@@ -14,14 +14,17 @@ Glossary:
     heat: How far a blurred plan lets a point's mass stray: a site whose value is worse by the
         heat gets e times less.
     group: Nearby rows that stand as one in a blurred plan.
+    lane, tile, line: Sixteen points make a tile, one to a lane. A line is a site on its list.
 
 Read in this order:
     1. `tree` and `pricing` find each point's best site.
     2. `network` and `paths` move mass between sites along shortest paths.
     3. `rounds` repeats those two up to a certificate, helped by `stray_prices` and `newton`.
     4. `solve` is the way in. It starts from `guess`, which like `newton` uses `laplacian`.
-    5. `groups`, `neighbours`, `blur` and `elimination` are the loops of `transport.cooling`, which
-       prices large or awkward problems for `rounds` to finish.
+    5. The rest are the loops of `transport.cooling`, which solves large or awkward problems.
+       `lanes`, `tiles` and `listing` find the sites near each point. `blur`, `bids`, `springs` and
+       `elimination` balance a blurred plan, and `survey` and `groups` split its groups. `contest`,
+       `searches` and `pivots` make it exact.
 
-`moments` sums up a finished plan, and `jit` says how everything is compiled.
+`moments` sums up plans and clouds, and `jit` says how everything is compiled.
 """

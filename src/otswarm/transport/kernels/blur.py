@@ -1,122 +1,188 @@
-"""Passes over a blurred plan, in which each point shares its mass among the sites that it lists.
+"""Passes over a blurred plan, in which each point shares its mass among the sites of its tile.
 
-Point k has the edges starts[k] up to starts[k + 1]. An edge has a site, a flow of mass, and the
-value that it had when it was listed, since when the prices have changed by `rises`.
+`shares` has a row of lanes for each line. Since the lines were listed, prices have changed by
+`rises`. Sums over sites are returned for these tiles alone, to be added to those of any others.
 """
 
 import numpy as np
 
-from otswarm.arrays import Bools, Floats, Ints
+from otswarm.arrays import Bools, Floats
 from otswarm.transport.kernels.jit import kernel, routine, unsigned
+from otswarm.transport.kernels.lanes import (
+    WIDTH,
+    Lanes,
+    filled,
+    greater,
+    largest,
+    lesser,
+    load,
+    single,
+    store,
+    total,
+    where,
+)
+from otswarm.transport.kernels.listing import values_of
+from otswarm.transport.kernels.tiles import CHILLS, MASSES, Lines, Tiles
 
 # A flow matters if it is this share of its site's mass or of its point's.
 FELT = 0.02
 
 
 @routine
-def exponential(power: float) -> float:
-    """Near enough to e ** power, several times faster, and never zero."""
-    result = max(1.0 + power / 128.0, 0.25)
+def exponential(power: Lanes) -> Lanes:
+    """Near enough to e ** power, several times faster, and never below 10 ** -13."""
+    result = greater(1.0 + power * (1.0 / 128.0), 0.8)
     for _ in range(7):
         result *= result
     return result
 
 
+@routine
+def spread_over(values: Floats, tiles: Tiles, tile: int, scratch: Floats) -> Lanes:
+    """One value for each point, as a tile's lanes. Spare lanes get zero."""
+    low, count = tiles.firsts[tile], tiles.firsts[tile + 1] - tiles.firsts[tile]
+    for lane in range(WIDTH):
+        scratch[0, lane] = values[unsigned(low + lane * (lane < count))] * (lane < count)
+    return load(scratch, 0)
+
+
 @kernel
 def share_out(
-    starts: Ints,
-    sites: Ints,
-    values: Floats,
-    flows: Floats,
-    heats: Floats,
-    masses: Floats,
-    capacities: Floats,
-    rises: Floats,
+    tiles: Tiles, lines: Lines, shares: Floats, capacities: Floats, rises: Floats
 ) -> Floats:
-    """Write the flows. Returns each site's sums of flow, flow / heat, and share * flow / heat."""
-    sums = np.zeros((len(rises), 3))
-    for point in range(len(masses)):
-        low, high, chill = starts[point], starts[point + 1], 1.0 / heats[point]
-        least, total = np.inf, 0.0
-        for index in range(low, high):
-            edge = unsigned(index)
-            flows[edge] = own = values[edge] + rises[sites[edge]]
-            least = min(least, own)
-        for index in range(low, high):
-            edge = unsigned(index)
-            flows[edge] = own = capacities[sites[edge]] * exponential((least - flows[edge]) * chill)
-            total += own
-        scale = 1.0 / total
-        for index in range(low, high):
-            edge = unsigned(index)
-            share, site = flows[edge] * scale, sites[edge]
-            flows[edge] = flow = share * masses[point]
-            sums[site, 0] += flow
-            sums[site, 1] += flow * chill
-            sums[site, 2] += flow * chill * share
+    """Write the shares. Returns each site's sums of flow, and of flow over heat."""
+    starts, sites, gaps, _, _ = lines
+    sums = np.zeros((len(rises), 2))
+    for tile in range(len(starts) - 1):
+        low, high = starts[tile], starts[tile + 1]
+        chills, base = load(tiles.traits, 3 * tile + CHILLS), rises[sites[unsigned(low)]]
+        least, whole = filled(np.inf), filled(0.0)
+        for line in range(low, high):
+            gap = load(gaps, line) + (rises[sites[unsigned(line)]] - base) * chills
+            store(shares, line, gap)
+            least = lesser(gap, least)
+        for line in range(low, high):
+            own = capacities[sites[unsigned(line)]] * exponential(least - load(shares, line))
+            store(shares, line, own)
+            whole += own
+        scale, masses = 1.0 / whole, load(tiles.traits, 3 * tile + MASSES)
+        for line in range(low, high):
+            share, site = load(shares, line) * scale, sites[unsigned(line)]
+            store(shares, line, share)
+            sums[site, 0] += total(share * masses)
+            sums[site, 1] += total(share * masses * chills)
     return sums
 
 
 @kernel
-def leads(
-    starts: Ints,
-    sites: Ints,
-    values: Floats,
-    flows: Floats,
-    scales: Floats,
-    masses: Floats,
-    rises: Floats,
-) -> Floats:
-    """How far each edge's value is below its point's mean, times the point's scale.
+def sharpening(tiles: Tiles, lines: Lines, shares: Floats, rises: Floats, cuts: Floats) -> Floats:
+    """The mass that each site would gain, to first order, were each heat cut by the given share."""
+    starts, sites, gaps, _, _ = lines
+    gains, scratch = np.zeros(len(rises)), np.empty((1, WIDTH), np.float32)
+    for tile in range(len(starts) - 1):
+        low, high = starts[tile], starts[tile + 1]
+        chills, base = load(tiles.traits, 3 * tile + CHILLS), rises[sites[unsigned(low)]]
+        scales = load(tiles.traits, 3 * tile + MASSES) * spread_over(cuts, tiles, tile, scratch)
+        mean = filled(0.0)
+        for line in range(low, high):
+            gap = load(gaps, line) + (rises[sites[unsigned(line)]] - base) * chills
+            mean += load(shares, line) * gap
+        for line in range(low, high):
+            gap = load(gaps, line) + (rises[sites[unsigned(line)]] - base) * chills
+            gains[sites[unsigned(line)]] += total(load(shares, line) * scales * (mean - gap))
+    return gains
 
-    With no `values`, it is only the change that `rises` makes.
+
+@kernel
+def drift(tiles: Tiles, lines: Lines, shares: Floats, changes: Floats) -> Floats:
+    """What adding `changes` to the sites' rows (x, y, z, price) would do, to first order.
+
+    Returns each site's gain of mass, and its sum of flow times the square of the shift in heats.
     """
-    ahead = np.empty(len(flows))
-    for point in range(len(masses)):
-        mean = 0.0
-        for index in range(starts[point], starts[point + 1]):
-            edge = unsigned(index)
-            ahead[edge] = own = rises[sites[edge]] + (values[edge] if len(values) else 0.0)
-            mean += flows[edge] * own
-        mean /= masses[point]
-        for index in range(starts[point], starts[point + 1]):
-            ahead[unsigned(index)] = (mean - ahead[unsigned(index)]) * scales[point]
-    return ahead
+    starts, sites, _, _, _ = lines
+    sums, places = np.zeros((len(changes), 2)), tiles.places
+    for tile in range(len(starts) - 1):
+        low, high = starts[tile], starts[tile + 1]
+        x, y, z = load(places, 3 * tile), load(places, 3 * tile + 1), load(places, 3 * tile + 2)
+        base, mean = values_of(changes, sites[unsigned(low)], x, y, z), filled(0.0)
+        for line in range(low, high):
+            change = single(values_of(changes, sites[unsigned(line)], x, y, z) - base)
+            mean += load(shares, line) * change
+        chills, masses = (
+            load(tiles.traits, 3 * tile + CHILLS),
+            load(tiles.traits, 3 * tile + MASSES),
+        )
+        for line in range(low, high):
+            site, flows = sites[unsigned(line)], load(shares, line) * masses
+            lead = (mean - single(values_of(changes, site, x, y, z) - base)) * chills
+            sums[site, 0] += total(flows * lead)
+            sums[site, 1] += total(flows * lead * lead)
+    return sums
+
+
+@routine
+def _felt(flows: Lanes, masses: Lanes, capacity: float) -> Lanes:
+    return where(FELT * lesser(masses, capacity) < flows, 1.0, 0.0)
 
 
 @kernel
 def crowding(
-    starts: Ints,
-    sites: Ints,
-    flows: Floats,
-    heats: Floats,
-    masses: Floats,
+    tiles: Tiles,
+    lines: Lines,
+    shares: Floats,
     capacities: Floats,
-    point_sizes: Ints,
-    site_sizes: Ints,
-    limit: float,
-) -> tuple[Floats, Bools]:
-    """How many rows each site's rows still compete for, and which points should go on cooling.
+    point_sizes: Floats,
+    site_sizes: Floats,
+) -> Floats:
+    """How many rows each site's rows still compete for, and one over the least heat among them."""
+    starts, sites, _, _, _ = lines
+    crowds, scratch = np.zeros((len(capacities), 2)), np.empty((1, WIDTH), np.float32)
+    for tile in range(len(starts) - 1):
+        low, high = starts[tile], starts[tile + 1]
+        chills, masses = (
+            load(tiles.traits, 3 * tile + CHILLS),
+            load(tiles.traits, 3 * tile + MASSES),
+        )
+        degrees, sizes = filled(1e-9), spread_over(point_sizes, tiles, tile, scratch)
+        for line in range(low, high):
+            degrees += _felt(load(shares, line) * masses, masses, capacities[sites[unsigned(line)]])
+        own = sizes / degrees
+        for line in range(low, high):
+            site = sites[unsigned(line)]
+            felt = _felt(load(shares, line) * masses, masses, capacities[site])
+            crowds[site, 0] += total(felt * (sizes - own * (1.0 / site_sizes[site])))
+            crowds[site, 1] = max(crowds[site, 1], largest(felt * chills))
+    return crowds
 
-    Those are the points whose sites average more than `limit`, or have far colder points.
-    """
-    crowds, chills = np.zeros(len(capacities)), np.zeros(len(capacities))
-    hot, felt = np.zeros(len(masses), np.bool_), np.empty(len(sites) + 1, np.uint32)
-    ends = np.zeros(len(masses) + 1, np.int64)
-    for point in range(len(masses)):
-        used = ends[point]
-        for index in range(starts[point], starts[point + 1]):
-            felt[unsigned(used)] = site = sites[unsigned(index)]
-            used += flows[unsigned(index)] > FELT * min(capacities[site], masses[point])
-        ends[point + 1], degree, chill = used, used - ends[point], 1.0 / heats[point]
-        for index in range(ends[point], used):
-            site = felt[unsigned(index)]
-            crowds[site] += point_sizes[point] * (1.0 - 1.0 / (degree * site_sizes[site]))
-            chills[site] = max(chills[site], chill)
-    for point in range(len(masses)):
-        surplus = chill = 0.0
-        for index in range(ends[point], ends[point + 1]):
-            site = felt[unsigned(index)]
-            surplus, chill = surplus + crowds[site] - limit, max(chill, chills[site])
-        hot[point] = surplus > 0.0 or chill * heats[point] > 2.0
-    return crowds, hot
+
+@kernel
+def hot_points(
+    tiles: Tiles, lines: Lines, shares: Floats, capacities: Floats, crowds: Floats, limit: float
+) -> Bools:
+    """The points whose sites' crowds average more than `limit`, or have far colder points."""
+    starts, sites, _, _, _ = lines
+    hot, scratch = np.empty(tiles.firsts[-1], np.bool_), np.empty((1, WIDTH), np.float32)
+    for tile in range(len(starts) - 1):
+        masses, surplus, coldest = load(tiles.traits, 3 * tile + MASSES), filled(0.0), filled(0.0)
+        for line in range(starts[tile], starts[tile + 1]):
+            site = sites[unsigned(line)]
+            felt = _felt(load(shares, line) * masses, masses, capacities[site])
+            surplus += felt * (crowds[site, 0] - limit)
+            coldest = greater(coldest, felt * crowds[site, 1])
+        lagging = coldest - 2.0 * load(tiles.traits, 3 * tile + CHILLS)
+        store(scratch, 0, greater(surplus, lagging))
+        for point in range(tiles.firsts[tile], tiles.firsts[tile + 1]):
+            hot[point] = scratch[0, point - tiles.firsts[tile]] > 0.0
+    return hot
+
+
+@kernel
+def sites_won(tiles: Tiles, lines: Lines, shares: Floats, capacities: Floats) -> Floats:
+    """Each site's load over its capacity, where no one point counts for more than two."""
+    wins = np.zeros(len(capacities))
+    for tile in range(len(lines.starts) - 1):
+        masses = load(tiles.traits, 3 * tile + MASSES)
+        for line in range(lines.starts[tile], lines.starts[tile + 1]):
+            site = lines.sites[unsigned(line)]
+            wins[site] += total(lesser(load(shares, line) * masses * (1.0 / capacities[site]), 2.0))
+    return wins

@@ -1,132 +1,79 @@
 """Groups of nearby rows, which stand in for them while the plan is too blurred to tell them apart.
 
-A row is (x, y, z, mass). A *form* is a symmetric 3 x 3 matrix, stored as xx, yy, zz, xy, xz, yz.
+A row is (x, y, z, mass); here they are stored as four columns, each with sixteen spare entries.
+ A *form* is a symmetric 3 x 3 matrix, stored as xx, yy, zz, xy, xz, yz.
 A group's *extent* is the form of its own rows, and its *spread* is that of its partners.
 """
 
 import numpy as np
 
 from otswarm.arrays import Floats, Ints
-from otswarm.transport.kernels.blur import exponential
 from otswarm.transport.kernels.jit import kernel, routine, signed, unsigned
+from otswarm.transport.kernels.lanes import WIDTH, Lanes, bits, first_lanes, load_from, total, where
 
-# A group is its centre, its mass, its extent, and the serial number of the cut before it.
-MASS, EXTENT, SERIAL, GROUP_COLUMNS = 3, 4, 10, 11
-# A partner that a group barely touches may still be the best for the rows at its rim, as across a
-# gap. The rim is taken to be this many extents out, and such a partner to have this share.
-RIM, RIM_SHARE = 2.0, 0.1
-
-
-@kernel
-def survey(
-    groups: Floats, partners: Floats, owners: Ints, others: Ints, flows: Floats, heats: Floats
-) -> tuple[Floats, Floats]:
-    """For each group with an extent: its partners' mean and one over their mass, and its spread.
-
-    flows[k] joins groups[owners[k]] to partners[others[k]].
-    """
-    means, spreads = np.zeros((len(groups), 4)), np.zeros((len(groups), 6))
-    widest, edges, count = np.zeros((len(groups), 4)), np.empty(len(flows) + 1, np.uint32), 0
-    for edge in range(len(flows)):
-        group, edges[unsigned(count)] = owners[edge], edge
-        count += groups[group, EXTENT] + groups[group, EXTENT + 1] + groups[group, EXTENT + 2] > 0.0
-    for index in range(count):
-        edge = edges[index]
-        group, other, flow = owners[edge], others[edge], flows[edge]
-        for axis in range(3):
-            means[group, axis] += flow * partners[other, axis]
-        means[group, MASS] += flow
-    for group in range(len(groups)):
-        means[group, MASS] = scale = 1.0 / (means[group, MASS] + 1e-300)
-        for axis in range(3):
-            means[group, axis] *= scale
-    for index in range(count):
-        edge = edges[index]
-        group, other = owners[edge], others[edge]
-        x, y = partners[other, 0] - means[group, 0], partners[other, 1] - means[group, 1]
-        z, share = partners[other, 2] - means[group, 2], flows[edge] * means[group, MASS]
-        for column, moment in enumerate((x * x, y * y, z * z, x * y, x * z, y * z)):
-            spreads[group, column] += share * (moment + partners[other, EXTENT + column])
-        a, b, c = _times(groups, signed(group), signed(EXTENT), x, y, z)
-        swing = a * x + b * y + c * z
-        if swing > widest[group, 3]:
-            gain = exponential(min(RIM * np.sqrt(swing) / heats[group], 60.0))
-            if share * gain > RIM_SHARE:
-                widest[group, 0], widest[group, 1], widest[group, 2] = x, y, z
-                widest[group, 3] = swing
-    for group in range(len(groups)):
-        x, y, z = widest[group, 0], widest[group, 1], widest[group, 2]
-        for column, moment in enumerate((x * x, y * y, z * z, x * y, x * z, y * z)):
-            spreads[group, column] += RIM_SHARE * moment
-    return means, spreads
+# A group is its centre, its mass and its extent.
+MASS, EXTENT, GROUP_COLUMNS = 3, 4, 10
 
 
 @kernel
 def split_groups(
-    rows: Floats, ids: Ints, starts: Ints, groups: Floats, spreads: Floats, limits: Floats
-) -> tuple[Ints, Floats, Ints]:
+    columns: Floats,
+    ids: Ints,
+    cuts: Ints,
+    starts: Ints,
+    groups: Floats,
+    spreads: Floats,
+    limits: Floats,
+    bounds: Ints,
+    children: Floats,
+) -> Ints:
     """Halve each group until the cost between it and its partners varies by less than its limit.
 
-    Group k is rows[starts[k]] up to rows[starts[k + 1]]. Reorders `rows` and their `ids`. Returns
-    the new starts and groups, and where each old group's children start.
+    Group k is the rows starts[k] up to starts[k + 1]. Reorders the rows and their `ids`, and gives
+    the row after each cut a serial number in `cuts`. Writes the new starts to `bounds`, and the new
+    groups to `children`. Returns where each old group's children start.
     """
     count, serial = signed(0), len(groups)
-    bounds, firsts = np.empty(len(rows) + 1, np.int64), np.zeros(len(groups) + 1, np.int64)
-    children = np.empty((len(rows) + 1, GROUP_COLUMNS))
-    ends, serials = np.empty(len(rows) + 1, np.int64), np.empty(len(rows) + 1, np.int64)
+    firsts, ends = np.zeros(len(groups) + 1, np.int64), np.empty(len(ids) + 1, np.int64)
+    sides = np.empty((2, len(ids) + 1), np.uint32)
     for parent in range(len(groups)):
         low, pending = starts[parent], 1
-        ends[0], serials[0] = starts[parent + 1], 0
+        ends[0] = starts[parent + 1]
         for column in range(GROUP_COLUMNS):
             children[count, column] = groups[parent, column]
         described = groups[parent, MASS] > 0.0
         while pending > 0:
             high = ends[pending - 1]
             if not described:
-                _describe(rows, low, high, children, count)
-            described, variance = False, 0.0
-            for column in range(6):
-                product = children[count, EXTENT + column] * spreads[parent, column]
-                variance += product if column < 3 else 2.0 * product
+                _describe(columns, low, high, children, count)
+            described, variance = False, _variance(children, count, spreads, parent)
             if high - low > 1 and variance > limits[parent] ** 2:
-                ends[pending] = _halve(rows, ids, low, high, children, count, spreads, parent)
-                serials[pending], pending, serial = serial, pending + 1, serial + 1
+                border = _halve(columns, ids, sides, low, high, children, count, spreads, parent)
+                ends[pending], cuts[border] = border, serial
+                pending, serial = pending + 1, serial + 1
             else:
                 bounds[count], low, count, pending = low, high, count + 1, pending - 1
-                children[count, SERIAL] = serials[pending]
         firsts[parent + 1] = count
-    bounds[count] = len(rows)
-    return bounds[: count + 1], children[:count], firsts
+    bounds[count] = len(ids)
+    return firsts
 
 
 @kernel
-def child_lifts(
-    offsets: Floats,
-    firsts: Ints,
-    means: Floats,
-    partners: Floats,
-    owners: Ints,
-    others: Ints,
-    flows: Floats,
-    heats: Floats,
-) -> Floats:
-    """How many times its share each child would win at its parent's value to the mean partner.
+def variances(groups: Floats, spreads: Floats) -> Floats:
+    """How much the cost between each group and its partners varies."""
+    squares = np.empty(len(groups))
+    for group in range(len(groups)):
+        squares[group] = _variance(groups, group, spreads, group)
+    return squares
 
-    `offsets` lead from each parent to its children. The other arguments are as for `survey`.
-    """
-    gains = np.zeros(len(offsets))
-    for edge in range(len(flows)):
-        parent, other = owners[edge], others[edge]
-        low, high = firsts[parent], firsts[parent + unsigned(1)]
-        if high - low > 1:
-            x, y = partners[other, 0] - means[parent, 0], partners[other, 1] - means[parent, 1]
-            z, chill = partners[other, 2] - means[parent, 2], 1.0 / heats[parent]
-            share = flows[edge] * means[parent, MASS]
-            for index in range(low, high):
-                child = unsigned(index)
-                tilt = offsets[child, 0] * x + offsets[child, 1] * y + offsets[child, 2] * z
-                gains[child] += share * exponential(min(tilt * chill, 100.0))
-    return gains
+
+@routine
+def _variance(groups: Floats, group: int, spreads: Floats, row: int) -> float:
+    variance = 0.0
+    for column in range(6):
+        product = groups[group, EXTENT + column] * spreads[row, column]
+        variance += product if column < 3 else 2.0 * product
+    return variance
 
 
 @routine
@@ -142,35 +89,47 @@ def _times(
 
 
 @routine
-def _describe(rows: Floats, low: int, high: int, groups: Floats, group: int) -> None:
-    x = y = z = mass = 0.0
-    for index in range(low, high):
-        row = unsigned(index)
-        own = rows[row, MASS]
-        x += own * (rows[row, 0] - rows[low, 0])
-        y += own * (rows[row, 1] - rows[low, 1])
-        z += own * (rows[row, 2] - rows[low, 2])
-        mass += own
-    x, y, z = rows[low, 0] + x / mass, rows[low, 1] + y / mass, rows[low, 2] + z / mass
-    xx = yy = zz = xy = xz = yz = 0.0
-    total = 1e-300
-    for index in range(low, high):
-        row = unsigned(index)
-        a, b, c = rows[row, 0] - x, rows[row, 1] - y, rows[row, 2] - z
+def _offsets(columns: Floats, row: int, x: float, y: float, z: float) -> tuple[Lanes, Lanes, Lanes]:
+    """From (x, y, z) to sixteen rows."""
+    length = columns.shape[1]
+    first, second = load_from(columns, row) - x, load_from(columns, length + row) - y
+    return first, second, load_from(columns, 2 * length + row) - z
+
+
+@routine
+def _describe(columns: Floats, low: int, high: int, groups: Floats, group: int) -> None:
+    x, y, z = columns[0, low], columns[1, low], columns[2, low]
+    if high - low == 1:
+        for column in range(GROUP_COLUMNS):
+            groups[group, column] = columns[column, low] if column < EXTENT else 0.0
+        return
+    xx = yy = zz = xy = xz = yz = u = v = w = masses = 0.0 * load_from(columns, low)
+    for row in range(low, high, WIDTH):
+        a, b, c = _offsets(columns, row, x, y, z)
+        own = where(first_lanes(high - row), load_from(columns, MASS * columns.shape[1] + row), 0.0)
+        u, v, w, masses = u + own * a, v + own * b, w + own * c, masses + own
+    mass = total(masses)
+    x, y, z = x + total(u) / mass, y + total(v) / mass, z + total(w) / mass
+    fars = xx
+    for row in range(low, high, WIDTH):
+        a, b, c = _offsets(columns, row, x, y, z)
         # Far rows count for more, whatever their mass, so that a lone outlier shows.
-        far = a * a + b * b + c * c
+        far = where(first_lanes(high - row), a * a + b * b + c * c, 0.0)
         xx, yy, zz = xx + far * a * a, yy + far * b * b, zz + far * c * c
-        xy, xz, yz = xy + far * a * b, xz + far * a * c, yz + far * b * c
-        total += far
+        xy, xz, yz, fars = xy + far * a * b, xz + far * a * c, yz + far * b * c, fars + far
     groups[group, 0], groups[group, 1], groups[group, 2], groups[group, MASS] = x, y, z, mass
-    for column, moment in enumerate((xx, yy, zz, xy, xz, yz)):
-        groups[group, EXTENT + column] = moment / total
+    scale = 1.0 / (total(fars) + 1e-300)
+    for column, moment in enumerate(
+        (total(xx), total(yy), total(zz), total(xy), total(xz), total(yz))
+    ):
+        groups[group, EXTENT + column] = moment * scale
 
 
 @routine
 def _halve(
-    rows: Floats,
+    columns: Floats,
     ids: Ints,
+    sides: Ints,
     low: int,
     high: int,
     groups: Floats,
@@ -183,20 +142,33 @@ def _halve(
         return low + 1
     # The power method, from a direction that no regular shape is square to.
     x, y, z = 0.8, 0.5, 0.33
-    for _ in range(5):
+    for _ in range(2 if high - low < WIDTH else 4):
         x, y, z = _times(groups, group, signed(EXTENT), x, y, z)
         x, y, z = _times(spreads, parent, signed(0), x, y, z)
     scale = 1.0 / (abs(x) + abs(y) + abs(z) + 1e-305)
-    x, y, z, middle = x * scale, y * scale, z * scale, 0.0
-    for index in range(low, high):
-        row = unsigned(index)
-        middle += x * rows[row, 0] + y * rows[row, 1] + z * rows[row, 2]
-    middle /= high - low
-    border = low
-    for index in range(low, high):
-        row, other = unsigned(index), unsigned(border)
-        border += x * rows[row, 0] + y * rows[row, 1] + z * rows[row, 2] < middle
+    x, y, z, keys = x * scale, y * scale, z * scale, 0.0 * load_from(columns, low)
+    u, v, w = groups[group, 0], groups[group, 1], groups[group, 2]
+    for row in range(low, high, WIDTH):
+        a, b, c = _offsets(columns, row, u, v, w)
+        keys += where(first_lanes(high - row), x * a + y * b + z * c, 0.0)
+    middle, below, above = total(keys) / (high - low), unsigned(0), unsigned(0)
+    for row in range(low, high, WIDTH):
+        a, b, c = _offsets(columns, row, u, v, w)
+        mask = bits(x * a + y * b + z * c < middle)
+        for lane in range(min(WIDTH, high - row)):
+            sides[0, below] = sides[1, above] = row + lane
+            below, above = below + unsigned(mask & 1), above + unsigned(~mask & 1)
+            mask >>= 1
+    if below == 0 or above == 0:
+        return (low + high) // 2
+    for index in range(signed(min(below, above))):
+        one, other = sides[1, index], sides[0, unsigned(signed(below) - 1 - index)]
+        if one > other:
+            break
         for column in range(4):
-            rows[row, column], rows[other, column] = rows[other, column], rows[row, column]
-        ids[row], ids[other] = ids[other], ids[row]
-    return border if low < border < high else (low + high) // 2
+            columns[column, one], columns[column, other] = (
+                columns[column, other],
+                columns[column, one],
+            )
+        ids[one], ids[other] = ids[other], ids[one]
+    return low + signed(below)

@@ -62,7 +62,10 @@ def _movable(pairs: Ints, excess: Ints) -> Floats:
     for site in range(len(excess)):
         groups[site] = site
     for pair in range(len(pairs)):
-        one, other = _root(groups, signed(pairs[pair, 0])), _root(groups, signed(pairs[pair, 1]))
+        one, other = (
+            root_of(groups, signed(pairs[pair, 0])),
+            root_of(groups, signed(pairs[pair, 1])),
+        )
         groups[max(one, other)] = min(one, other)
     sums, sizes, movable = np.zeros(len(excess)), np.zeros(len(excess)), np.empty(len(excess))
     for site in range(len(excess)):
@@ -75,7 +78,8 @@ def _movable(pairs: Ints, excess: Ints) -> Floats:
 
 
 @routine
-def _root(groups: Ints, site: int) -> int:
+def root_of(groups: Ints, site: int) -> int:
+    """The leader of a site's group, where `groups` holds a step towards it for each."""
     while groups[site] != site:
         groups[site] = groups[groups[site]]
         site = groups[site]

@@ -12,6 +12,11 @@ from otswarm.arrays import Floats, Ints
 from otswarm.transport.kernels.jit import helper, routine, signed, unsigned
 from otswarm.transport.kernels.tree import LEAF_SIZE
 
+# A piece is optimal if its site trails the best by no more than this share of the terms compared.
+TOLERANCE = 2e-14
+# The price of a site that is out of the running.
+BARRED = 1e200
+
 
 class Lists(NamedTuple):
     """List k is the sites members[starts[k]] up to members[starts[k + 1]]."""

@@ -15,14 +15,18 @@ from otswarm.transport.kernels.jit import helper, routine, signed
 from otswarm.transport.kernels.network import AMOUNT, POINT, SITE
 from otswarm.transport.kernels.newton import newton_step
 from otswarm.transport.kernels.paths import balance
-from otswarm.transport.kernels.pricing import Lists, choose, merged, shortlists, value
+from otswarm.transport.kernels.pricing import (
+    BARRED,
+    TOLERANCE,
+    Lists,
+    choose,
+    merged,
+    shortlists,
+    value,
+)
 from otswarm.transport.kernels.stray_prices import reseat
 from otswarm.transport.kernels.tree import bounding_boxes
 
-# A piece is optimal if its site trails the best by no more than this share of the terms compared.
-TOLERANCE = 2e-14
-# The price of a site that is out of the running.
-BARRED = 1e200
 # A site that wins this many times its capacity is priced afresh.
 GREED = 3.2
 MAX_BARRINGS = 60
@@ -83,34 +87,24 @@ def even_ranks(level: Level, rank: int) -> Ints:
 
 @helper
 def optimise(
-    level: Level, sites: Floats, given: Lists, allowed: float, hopeless: float, stop: Bools
+    level: Level, sites: Floats, allowed: float, hopeless: float, stop: Bools
 ) -> tuple[Ints, float]:
     """Improve the sites' prices in place, until at most a share `allowed` of mass is misplaced.
 
-    Gives up at once if more than the share `hopeless` is. Edges that are `given` are taken to
-    come with good prices, and are never dropped. Returns a plan that is optimal for the loads it
-    gives the sites, and the share misplaced: where that is zero, the plan is the optimum.
+    Gives up at once if more than the share `hopeless` is. Returns a plan that is optimal for the
+    loads it gives the sites, and the share misplaced: where that is zero, the plan is the optimum.
     """
     count, total, squares = len(sites), 0, 0.0
     plan: Ints = np.empty((len(level.points), 3), np.int64)
     for point in range(len(plan)):
         plan[point, SITE], plan[point, POINT], plan[point, AMOUNT] = -1, point, level.masses[point]
         total, squares = total + level.masses[point], squares + float(level.masses[point]) ** 2
-    trusted = len(given.members) > 0
-    ranks = _ranks(level, np.inf if trusted else total / count)
-    firsts = even_ranks(level, signed(1))
-    if trusted:
-        price(level, sites, firsts)
-        edges = merged(given, _singletons(level.best), count)
-        plan = _shared_out(level, sites, edges)
-        excess, misplaced = _excess(level, plan)
-    else:
-        edges, excess, misplaced = _assign_afresh(level, sites, ranks, plan, stop)
+    ranks, firsts = _ranks(level, total / count), even_ranks(level, signed(1))
+    edges, excess, misplaced = _assign_afresh(level, sites, ranks, plan, stop)
     if misplaced > hopeless * total:
         return plan, misplaced / total
     # Uneven weights count as fewer points.
     helping = count >= NEWTON_SITES and float(total) ** 2 / squares >= NEWTON_POINTS * count
-    helping &= not trusted
     while helping and misplaced > NEWTON_MISPLACED * total and not stop[0]:
         trial, moved = newton_step(level.points, level.masses, sites, edges, excess), plan.copy()
         fresh, trial_excess, left = _assign_afresh(level, trial, ranks, moved, stop)
@@ -120,7 +114,7 @@ def optimise(
             plan, edges, excess, misplaced = moved, fresh, trial_excess, left
             for site in range(count):
                 sites[site, 3] = trial[site, 3]
-    rounds, dead_ends, stalls = FRESH_ROUNDS if trusted else 0, 0, 0
+    rounds, dead_ends, stalls = 0, 0, 0
     while misplaced > allowed * total and stalls < MAX_STALLS and not stop[0]:
         rounds += 1
         trial = _rebased(sites)
@@ -170,28 +164,6 @@ def _assign_afresh(
         edges = price(level, sites, ranks)
     excess, misplaced = _release(level, sites, plan)
     return edges, excess, misplaced
-
-
-@helper
-def _shared_out(level: Level, sites: Floats, edges: Lists) -> Ints:
-    """A plan that gives each point to its best site, or to those that tie with it and have room."""
-    points, rooms = level.points, level.capacities.copy()
-    plan = np.empty((len(points) + len(sites), 3), np.int64)
-    used = 0
-    for point in range(len(points)):
-        x, y, z = points[point, 0], points[point, 1], points[point, 2]
-        mass, best = level.masses[point], signed(level.best[point])
-        for edge in range(edges.starts[point], edges.starts[point + 1] + 1):
-            site, amount = best, mass
-            if edge < edges.starts[point + 1]:
-                site = signed(edges.members[edge])
-                tied = site != best and _holder(sites, site, best, x, y, z) == site
-                amount = min(mass - max(rooms[best], 0), rooms[site]) if tied else 0
-            if amount > 0:
-                plan[used, SITE], plan[used, POINT], plan[used, AMOUNT] = site, point, amount
-                rooms[site] -= amount
-                mass, used = mass - amount, used + 1
-    return plan[:used]
 
 
 @helper

@@ -6,7 +6,7 @@ from otswarm.arrays import Bools, Floats, Ints
 from otswarm.transport.kernels.guess import barycentres, carry_prices, split_prices
 from otswarm.transport.kernels.jit import helper, kernel, part, signed
 from otswarm.transport.kernels.network import AMOUNT, POINT, SITE
-from otswarm.transport.kernels.pricing import Lists, value
+from otswarm.transport.kernels.pricing import value
 from otswarm.transport.kernels.rounds import even_ranks, level_of, optimise, price
 from otswarm.transport.kernels.tree import coarsen, depth_for
 
@@ -33,8 +33,6 @@ def solve_blocks(
     masses: Ints,
     point_offsets: Ints,
     memory: Floats,
-    edge_starts: Ints,
-    edge_sites: Ints,
     afresh: bool,
     effort: Floats,
     stop: Bools,
@@ -43,11 +41,10 @@ def solve_blocks(
 
     Updates `memory`. Returns a (k, 3) plan, whether every block is optimal, and a lower bound on
     the last block's mean squared distance. Once `stop` is set, the plan may overfill some sites.
-    Using up `effort` sets it. A lone block may be given edges, to go with the prices in `memory`.
+    Using up `effort` sets it.
     Unless it may start `afresh`, a block whose memory is of no use gets no pieces.
     """
     plan = np.empty((len(points) + 2 * len(positions), 3), np.int64)
-    given = Lists(edge_starts, edge_sites)
     used, optimal, bound = 0, True, 0.0
     for block in range(len(site_offsets) - 1):
         rows = slice(site_offsets[block], site_offsets[block + 1])
@@ -61,7 +58,6 @@ def solve_blocks(
             cloud,
             masses[columns],
             memory[rows],
-            given,
             afresh,
             effort,
             stop,
@@ -110,22 +106,14 @@ def _solve(
     points: Floats,
     masses: Ints,
     memory: Floats,
-    given: Lists,
     afresh: bool,
     effort: Floats,
     stop: Bools,
 ) -> tuple[Ints, float, float]:
     """One block's plan, the share of mass that it misplaces, and a bound on its mean -<x, y>."""
     finest = depth_for(len(sites), signed(1))
-    trusted = len(given.members) > 0
-    guessed = trusted or (
-        finest > 0 and _guess(sites, capacities, points, masses, memory, finest, effort)
-    )
+    guessed = finest > 0 and _guess(sites, capacities, points, masses, memory, finest, effort)
     depth, extra = finest if guessed else signed(0), SPARE_DEPTH
-    if trusted:
-        extra += depth_for(len(points), signed(1))
-        for site in range(len(sites)):
-            sites[site, 3] = memory[site, 3]
     parents, cloud = sites, points
     plan: Ints = np.empty((0, 3), np.int64)
     never = np.zeros(1, np.bool_)
@@ -143,9 +131,7 @@ def _solve(
         # The coarsest levels cost little, and leave a sensible plan when there is no time at all.
         halt = never if depth + 5 < finest else stop
         hopeless = MAX_MISPLACED if guessed and extra == SPARE_DEPTH else 1.0
-        plan, misplaced = optimise(
-            level, groups, given, 0.0 if last else COARSE_MISPLACED, hopeless, halt
-        )
+        plan, misplaced = optimise(level, groups, 0.0 if last else COARSE_MISPLACED, hopeless, halt)
         if misplaced > hopeless and not stop[0]:
             guessed, depth = False, 0
             continue

@@ -42,8 +42,8 @@ def reseat(
             if promises[size] <= floor:
                 continue
             if node < leaves:
-                left = _promise(boxes, 2 * node, sites, site, best)
-                right = _promise(boxes, 2 * node + 1, sites, site, best)
+                left = promise(boxes, 2 * node, sites, site, _middle_site(2 * node, best))
+                right = promise(boxes, 2 * node + 1, sites, site, _middle_site(2 * node + 1, best))
                 stack[size], promises[size] = 2 * node + (left > right), min(left, right)
                 stack[size + 1], promises[size + 1] = 2 * node + (left <= right), max(left, right)
                 size += 2
@@ -70,14 +70,18 @@ def reseat(
 
 
 @routine
-def _promise(boxes: Floats, node: int, sites: Floats, site: int, best: Ints) -> float:
-    """The most that a point in a node's box could bid, judged by its middle point's site."""
+def promise(boxes: Floats, node: int, sites: Floats, site: int, rival: int) -> float:
+    """The most that a point in a node's box could bid for a site, since it can have the rival."""
+    most = sites[rival, 3]
+    for axis in range(3):
+        offset = sites[site, axis] - sites[rival, axis]
+        most += offset * boxes[node, axis] + abs(offset) * boxes[node, axis + 3]
+    return most
+
+
+@routine
+def _middle_site(node: int, best: Ints) -> int:
     depth = 0
     while node >> (depth + 1):
         depth += 1
-    rival = best[(2 * (node - (1 << depth)) + 1) * len(best) >> (depth + 1)]
-    promise = sites[rival, 3]
-    for axis in range(3):
-        offset = sites[site, axis] - sites[rival, axis]
-        promise += offset * boxes[node, axis] + abs(offset) * boxes[node, axis + 3]
-    return promise
+    return best[(2 * (node - (1 << depth)) + 1) * len(best) >> (depth + 1)]

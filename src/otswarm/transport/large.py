@@ -1,0 +1,113 @@
+"""Solves one large block by cooling, which takes much the same time on any shape."""
+
+import math
+from contextlib import suppress
+
+import numpy as np
+
+from otswarm.arrays import Bools, Floats, Ints
+from otswarm.transport.cooling.carrying import Last, cool_again
+from otswarm.transport.cooling.finish import Finish
+from otswarm.transport.cooling.schedule import Cooled, cool
+from otswarm.transport.cooling.sheaf import Sheaf
+from otswarm.transport.cooling.sheets import CoolingError
+from otswarm.transport.frames import Frame, balancing, mean_square
+from otswarm.transport.kernels.moments import row_moments
+from otswarm.transport.kernels.solve import DUAL_ROUNDING, MEMORY_COLUMNS, START, WARM
+from otswarm.transport.pair import Pair
+from otswarm.transport.plan import Cloud, Solution
+
+# Columns of a site's memory. The heat follows those of the kernels.
+PRICE, HEAT = 3, MEMORY_COLUMNS
+# Cooling ends when sites compete for about so many points: with many points to a site, with few,
+# and where most sites must split a point.
+CROWD, SPARSE_CROWD, SPLIT_CROWD = 25.0, 14.0, 5.0
+# Up to so many sites that split points, pivots from the last optimum are quicker than any cooling,
+# given this much effort for each site and each point.
+RESUMING_SITES, RESUMING_EFFORTS = 6_000, (6_000.0, 1_200.0)
+# From so many sites, the last solve is of no use once they have been stirred by so many gaps.
+STIRRED_SITES, MAX_STIRRING = 600, 1.5
+
+
+class CoolingSolver:
+    """For two clouds of one block, in tree order, and their frames.
+
+    Attributes:
+        troubled: Whether the shapes gave the last cooling any trouble.
+    """
+
+    def __init__(
+        self, sites: Cloud, points: Cloud, frames: tuple[Frame, Frame], pair: Pair, stop: Bools
+    ) -> None:
+        self._capacities, self._masses = sites.masses, points.masses
+        self._frames, self.troubled = frames, False
+        self._site_matrix, self._point_matrix = balancing(*frames)
+        self._sites = frames[0].rows(self._site_matrix)
+        self._sheaf = Sheaf(frames[1].rows(self._point_matrix), len(self._sites), pair, stop)
+        self._splits = splits_points(sites, points)
+        few = len(points.masses) < 2 * len(sites.masses)
+        self._aim = SPLIT_CROWD if self._splits else SPARSE_CROWD if few else CROWD
+
+    def start(self, effort: float, warily: bool = False) -> bool:
+        """Find nearly optimal prices from nothing. Says whether that worked."""
+        with suppress(CoolingError):
+            return self._begin(cool(self._sites, self._sheaf, self._aim, warily), effort)
+        return False
+
+    def restart(self, effort: float, memory: Floats) -> bool:
+        """As `start`, from the memory that `solve` left."""
+        rows = np.column_stack([memory[:, :PRICE] @ self._site_matrix, memory[:, PRICE]])
+        last = Last(rows, memory[:, PRICE + 1 : START] @ self._point_matrix, memory[:, HEAT].copy())
+        count = len(rows)
+        if self._sheaf.stop[0] or (
+            count >= STIRRED_SITES and last.stirring(self._sites) > MAX_STIRRING
+        ):
+            return False
+        with suppress(CoolingError):
+            if self._splits and count <= RESUMING_SITES:
+                self._finish, self._heats = self._new_finish(), last.heats
+                prices = last.kept_prices(self._sites)
+                allowed = RESUMING_EFFORTS[0] * count + RESUMING_EFFORTS[1] * len(self._masses)
+                if self._finish.resume(rows, last.heats, prices, allowed):
+                    return True
+            return self._begin(cool_again(last, self._sites, self._sheaf, self._aim), effort)
+        return False
+
+    def solve(self, effort: float, memory: Floats) -> Solution:
+        """Work on from a start, and write `memory`. Unless optimal, the plan may overfill sites."""
+        finish, optimal = self._finish, False
+        with suppress(CoolingError):
+            optimal = finish.run(effort)
+        plan, count = finish.plan(), len(self._sites)
+        goals = row_moments(*plan[:2], plan.amounts * 1.0, self._sheaf.points, count)[0]
+        memory[:, :PRICE], memory[:, PRICE] = self._frames[0].rows()[:, :3], finish.prices
+        # The two matrices undo each other.
+        memory[:, PRICE + 1 : START] = np.nan_to_num(goals) @ self._site_matrix.T
+        memory[:, START], memory[:, HEAT] = WARM, self._heats
+        if optimal:
+            return Solution(plan, True, 0.0)
+        return Solution(
+            plan, False, mean_square(*self._frames, min(DUAL_ROUNDING - finish.dual(), 1))
+        )
+
+    def _begin(self, cooled: Cooled | None, effort: float) -> bool:
+        if cooled is not None:
+            self._finish, self._heats = self._new_finish(), cooled.site_heats
+            self._finish.start(cooled, self._splits, effort)
+            self.troubled = cooled.troubled
+        return cooled is not None
+
+    def _new_finish(self) -> Finish:
+        return Finish(self._sites, self._capacities, self._sheaf, self._masses)
+
+
+def splits_points(sites: Cloud, points: Cloud) -> bool:
+    """Whether most sites must split a point, because the masses have no large common unit."""
+    return bool(4 * math.gcd(_unit(sites.masses), _unit(points.masses)) < points.masses.mean())
+
+
+def _unit(masses: Ints) -> int:
+    """A block's few samples that are shared with the next one do not count."""
+    usual = masses[len(masses) // 2]
+    few_others = 50 * np.count_nonzero(masses != usual) <= len(masses)
+    return int(usual if few_others else np.gcd.reduce(masses))

@@ -1,0 +1,91 @@
+"""The parts of cooling, against dense NumPy. Most would still give the optimum if wrong, slowly."""
+
+import threading
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.special import softmax
+
+from otswarm.transport import pair
+from otswarm.transport.arranging import arrange
+from otswarm.transport.cooling.sheaf import Sheaf, priced
+from otswarm.transport.cooling.stage import Care, Stage
+from otswarm.transport.frames import Frame, balancing
+from otswarm.transport.inputs import in_space
+from otswarm.transport.kernels.contest import Contest
+from otswarm.transport.pair import Pair
+from otswarm.transport.plan import Cloud
+from support.transport import make_problem, problems
+
+
+def cloud_of(points):
+    return arrange(Cloud.whole(in_space(points, "points"), np.ones(len(points), np.int64))).cloud
+
+
+def laid(positions, targets, heat, depth):
+    frames = Frame(cloud_of(positions)), Frame(cloud_of(targets))
+    sites, points = (frame.rows(m) for frame, m in zip(frames, balancing(*frames), strict=True))
+    sheaf = Sheaf(points, len(sites), Pair())
+    sheaf.lay_apart(np.full(len(points), heat), depth)
+    return sites, sheaf
+
+
+@given(problems())
+def test_balanced_frames_keep_every_product(problem):
+    frames = [Frame(cloud_of(side)) for side in problem[:2]]
+    plain = [frame.rows()[:, :3] for frame in frames]
+    turned = [frame.rows(m)[:, :3] for frame, m in zip(frames, balancing(*frames), strict=True)]
+    np.testing.assert_allclose(turned[0] @ turned[1].T, plain[0] @ plain[1].T, 0, 1e-13)
+
+
+@given(problems(robots=300, samples=3000), st.sampled_from([1e-13, 1e-8, 1e-3]))
+def test_the_lists_hold_every_site_within_the_margin(problem, heat):
+    sites, sheaf = laid(*problem[:2], heat, 3.0)
+    rows = priced(sites, 0.5 * np.square(sites[:, :3]).sum(axis=1))
+    values = rows[:, 3] - sheaf.points[:, :3] @ rows[:, :3].T
+    gaps, error = values - values.min(axis=1, keepdims=True), 2e-15 * (1 + np.abs(values).max())
+    sheaf.each(lambda sheet: sheet.list(rows))
+    none = np.zeros(0, np.uint32), np.zeros(0), np.zeros(0, np.int64)
+    edges = sheaf.widened(Contest(np.zeros(len(gaps) + 1, np.int64), *none), rows, 1.0)
+    listed = np.zeros(gaps.shape, bool)
+    listed[np.arange(len(gaps)).repeat(np.diff(edges.starts)), edges.sites] = True
+    assert listed[gaps < 3 * heat - error].all()
+    assert (gaps[listed] < 12 * heat + error).all()
+    assert (gaps[np.arange(len(gaps)), sheaf.best_sites(rows)] <= error).all()
+
+
+def test_a_stage_finds_the_prices_of_entropic_transport():
+    positions, targets, _ = make_problem(0, 200, 1500, start="uniform")
+    sites, sheaf = laid(positions, targets, 0.02, 16.0)
+    stage = Stage(sites, sheaf, 0.5 * np.square(sites[:, :3]).sum(axis=1))
+    assert stage.misplaced() > 0.02
+    stage.balance(Care(steps=8, strictness=1e3, reduction=1e-6))
+    shares = softmax((sheaf.points[:, :3] @ sites[:, :3].T - stage.prices) / 0.02, axis=1)
+    np.testing.assert_allclose(sheaf.points[:, 3] @ shares, sites[:, 3], rtol=0.01)
+
+
+def test_a_stage_sends_mass_across_a_gap_that_no_list_spans():
+    rng = np.random.default_rng(0)
+    sides = [rng.normal(size=(count, 2)) for count in (40, 400)]
+    sides[0][:20, 0] += 30
+    sides[1][:190, 0] += 30
+    sites, sheaf = laid(*sides, 2e-3, 6.0)
+    stage = Stage(sites, sheaf, 0.5 * np.square(sites[:, :3]).sum(axis=1))
+    assert stage.misplaced() >= 10 / 400
+    stage.balance(Care(steps=12, strictness=10.0))
+    assert stage.misplaced() < 1 / 400
+
+
+def test_a_pair_passes_on_its_threads_error_and_leaves_no_thread(monkeypatch):
+    monkeypatch.setattr(pair, "core_count", lambda: 2)
+    before = set(threading.enumerate())
+    with Pair() as both:
+        meeting = threading.Barrier(2, timeout=30)
+        assert sorted(both.map(lambda _: meeting.wait(), (0, 1))) == [0, 1]
+        for divisors in ((1, 0), (0, 1)):
+            with pytest.raises(ZeroDivisionError):
+                both.map(lambda divisor: 1 / divisor, divisors)
+        assert both.map(abs, (-1, -2)) == [1, 2]
+    assert set(threading.enumerate()) <= before
