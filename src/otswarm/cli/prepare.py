@@ -29,7 +29,7 @@ class Plan(NamedTuple):
 def prepare(scenario: str, out: Path | None, simulated: bool) -> tuple[Mission, Path]:
     """The validated mission and its unused run folder, with the solver compiled."""
     mission, folder = _check(scenario, out, simulated)
-    _load_solver()
+    _load_solver(mission)
     return mission, folder
 
 
@@ -75,7 +75,7 @@ def plan_swarm(
         use_sim_time=use_sim_time,
     )
     processes = list(map(graph.located, wanted))
-    _load_solver()
+    _load_solver(mission)
     return Plan(mission, folder, processes)
 
 
@@ -139,6 +139,6 @@ def _check(scenario: str, out: Path | None, simulated: bool) -> tuple[Mission, P
     return mission, folder
 
 
-def _load_solver() -> None:
+def _load_solver(mission: Mission) -> None:
     print("Loading the solver (the first time, this compiles it)...", flush=True)
-    warm_up()
+    warm_up(len(mission.robots))

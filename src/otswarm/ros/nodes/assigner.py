@@ -41,7 +41,7 @@ class AssignerNode(SwarmNode):
     def __init__(self) -> None:
         super().__init__("assigner")
         mission = self.mission.validate()
-        warm_up()
+        warm_up(len(mission.robots))
         budget = _SOLVE_SHARE * mission.scenario.control.cycle_seconds / self.speed
         self.coordinator = coordinator = Coordinator(mission, time_budget=budget)
         self._indices = {robot.name: index for index, robot in enumerate(mission.robots)}

@@ -40,7 +40,7 @@ class MonitorNode(SwarmNode):
         budget = _MEASURE_SHARE * mission.scenario.control.cycle_seconds / self.speed
         self._journal = Journal(mission, self._writer, budget)
         self._worker = ThreadPoolExecutor(1, "metrics")
-        self._worker.submit(warm_up)
+        self._worker.submit(warm_up, len(mission.robots))
         self._measuring: deque[Future[tuple[CycleRecord | None, list[Event]]]] = deque()
         self._target = mission.targets[0]
         self._record: CycleRecord | None = None
