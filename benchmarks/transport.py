@@ -122,7 +122,7 @@ def report(case: Case, with_peers: bool) -> None:
 
     label = f"`{case.name}` {case.robots:,} x {case.samples:,}"
     row(label, f"**otswarm**, {megabytes:,.0f} MB", [figure(ms) for ms in own])
-    if not case.refine and case.samples >= 2 * SAMPLES_PER_THREAD:
+    if case.samples >= 2 * SAMPLES_PER_THREAD:
         row("", "**otswarm**, by the clock", [figure(ms) for ms in milliseconds(ours, "wall")])
     for name in case.peers if with_peers else ():
         with threadpool_limits(1):

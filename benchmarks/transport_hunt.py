@@ -6,6 +6,7 @@ that moves in the same way, and its first and last cycles are certified.
 """
 
 import time
+from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
@@ -22,7 +23,7 @@ UTM = np.array([500_000.0, 5_000_000.0, 100.0])
 
 
 class Times(NamedTuple):
-    """CPU seconds: the first cycle's, and each later one's."""
+    """Seconds: the first cycle's, and each later one's."""
 
     first: float
     later: list[float]
@@ -39,18 +40,19 @@ def run_cycles(
     cycles: int,
     stride: float = 1.0,
     shares: Floats | None = None,
+    clock: Callable[[], float] = time.process_time,
 ) -> Times:
     """Robots go `stride` of the way to their goals. The first and last cycles are certified."""
-    times, start = [], time.process_time()
+    times, start = [], clock()
     assigner = Assigner(targets, weights, shares=shares)
     for cycle in range(cycles):
         result = assigner.assign(positions)
-        times.append(time.process_time() - start)
+        times.append(clock() - start)
         if result.prices is None:
             raise RuntimeError(f"the assigner returned {result}")
         if cycle in (0, cycles - 1):
             certify(positions, targets, result.coupling, result.prices, weights, shares)
-        positions, start = positions + stride * (result.goals - positions), time.process_time()
+        positions, start = positions + stride * (result.goals - positions), clock()
     return Times(times[0], times[1:])
 
 

@@ -18,6 +18,21 @@ def _grid(rng: Generator, count: int) -> Floats:
     return np.column_stack(np.divmod(np.arange(count), side)) / side
 
 
+def _lattice(rng: Generator, count: int) -> Floats:
+    side = int(np.ceil(np.cbrt(count)))
+    return np.column_stack(np.unravel_index(np.arange(count), (side,) * 3)) / side
+
+
+def _rows(rng: Generator, count: int) -> Floats:
+    along, row = np.divmod(np.arange(count), 4)
+    return np.column_stack([4 * along / count, row / 16])
+
+
+def _polygon(rng: Generator, count: int) -> Floats:
+    angles = 2 * np.pi * np.arange(count) / count
+    return np.column_stack([np.cos(angles), np.sin(angles)])
+
+
 @cache
 def _ink() -> Floats:
     picture = Image.new("L", (60, 16))
@@ -85,6 +100,10 @@ SHAPES: dict[str, Shape] = {
     "tails": lambda rng, count: rng.standard_t(1.5, (count, 2)),
     "sphere": _sphere,
     "cube": lambda rng, count: rng.random((count, 3)),
+    "lattice": _lattice,
+    "rows": _rows,
+    "polygon": _polygon,
+    "pixels": lambda rng, count: rng.normal(0, count**0.5 / 8, (count, 2)).round(),
 }
 
 WEIGHTS: dict[str, Callable[[Generator, int], Floats | None]] = {

@@ -33,8 +33,14 @@ HARD = (
     Input("gaussian", "tails"),
     Input("gaussian", "gaussian", "random"),
     Input("spiral", "towns"),
+    Input("lattice", "upright-text"),
+    Input("grid", "lattice"),
+    Input("grid", "islands", "pareto"),
+    Input("tails", "rows", "lognormal"),
 )
-HUNT_ROBOTS, HUNT_DRAWS, HUNT_SHOWN = 2_000, 30, 4
+# Robots, and how many draws the hunt makes for them.
+HUNTS = ((2_000, 100), (5_000, 40), (15_000, 15))
+HUNT_SHOWN, SLOW = 3, 5.0
 
 
 def print_row(*cells: str) -> None:
@@ -61,20 +67,24 @@ def shapes() -> None:
 
 
 def hunt(first_seed: int = 0) -> None:
-    seeds = range(first_seed, first_seed + HUNT_DRAWS)
-    finds = [(*try_draw(seed, HUNT_ROBOTS), seed) for seed in seeds]
-    print_head(f"the slowest of {HUNT_DRAWS} draws", "first", "3 solves")
-    for first, run, drawn, seed in sorted(finds, key=lambda find: -max(find[:2]))[:HUNT_SHOWN]:
-        print_row(f"seed {seed}: {drawn}", f"{first:.1f}x", f"{run:.1f}x")
-    print_row("the median", *(f"{np.median([find[k] for find in finds]):.1f}x" for k in (0, 1)))
+    print_head("the slowest draws", "first", "3 solves")
+    for robots, draws in HUNTS:
+        finds = [(*try_draw(seed, robots), seed) for seed in range(first_seed, first_seed + draws)]
+        first_seed += draws
+        slow = sum(max(find[:2]) > SLOW for find in finds)
+        medians = (f"{np.median([find[k] for find in finds]):.1f}x" for k in (0, 1))
+        print_row(f"**{robots:,} robots**: {slow} of {draws} over {SLOW:g}x; the median", *medians)
+        for first, run, drawn, seed in sorted(finds, key=lambda find: -max(find[:2]))[:HUNT_SHOWN]:
+            print_row(f"seed {seed}: {drawn}", f"{first:.1f}x", f"{run:.1f}x")
 
 
 def growth() -> None:
-    print_head("four Gaussians", "first", "later: arrive", "later: half-way")
+    print_head("four Gaussians, by the clock", "first", "later: arrive", "later: half-way")
     rows = []
-    for robots, repeats in ((10_000, 3), (100_000, 1)):
+    for robots, repeats in ((10_000, 5), (100_000, 2)):
         target = make_target("gaussians", 10 * robots)
-        run = partial(run_cycles, clustered_start(robots, target), target.points, None, 3)
+        start = clustered_start(robots, target)
+        run = partial(run_cycles, start, target.points, None, 3, clock=time.perf_counter)
         runs = [(run(1.0), run(0.5)) for _ in range(repeats)]
         times = [((a.first + b.first) / 2, np.mean(a.later), np.mean(b.later)) for a, b in runs]
         rows.append(np.median(times, axis=0))
@@ -83,7 +93,7 @@ def growth() -> None:
 
 
 def peers(pysdot_python: Path | None = None) -> None:
-    print_head("first cycle", "our CPU", "the peer's", "lead in CPU", "lead by the clock")
+    print_head("first cycle", "ours", "the peer's", "lead", "lead in CPU")
     target = make_target("gaussians", 100_000)
     start = clustered_start(10_000, target)
     blocks = partial(block_loop(target, start, None), start, None)
@@ -106,14 +116,13 @@ def peers(pysdot_python: Path | None = None) -> None:
 def _race(label: str, positions: Floats, targets: Floats, peer: Callable[[], Seconds]) -> None:
     """Medians of turns taken alternately, so that both sides meet the same load."""
     results, turns = [], []
-    for _ in range(3 if len(positions) <= 10_000 else 1):
+    for _ in range(7 if len(positions) <= 10_000 else 3):
         own = _seconds(lambda: results.append(Assigner(targets).assign(positions)))
         turns.append((own, peer()))
     certify(positions, targets, results[-1].coupling, results[-1].prices)
     ours, theirs = np.median(turns, axis=0)
-    print_row(
-        label, f"{ours[0]:.2f} s", f"{theirs[0]:.2f} s", *(f"{r:.1f}x" for r in theirs / ours)
-    )
+    leads = (f"{lead:.1f}x" for lead in (theirs / ours)[::-1])
+    print_row(label, f"{ours[1]:.2f} s", f"{theirs[1]:.2f} s", *leads)
 
 
 def _seconds(work: Callable[[], object]) -> Seconds:
