@@ -17,7 +17,7 @@ from otswarm.transport.kernels.springs import links_of, mark_crossings
 # The graph has about so many links for each site, but from one to so many for each line.
 LINKS_EACH, MAX_LINKS = 20, 4
 # Fewer sites are not halved, and fewer entries are applied by one thread.
-HALVED_SITES, THREADED_ENTRIES = 2_500, 200_000
+HALVED_SITES, THREADED_ENTRIES = 2_500, 50_000
 
 
 class Factor:

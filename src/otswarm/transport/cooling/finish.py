@@ -9,7 +9,7 @@ import numpy as np
 from otswarm.arrays import Bools, Floats, Ints
 from otswarm.transport.cooling.bridges import alternations, bridged, parts_of
 from otswarm.transport.cooling.schedule import Cooled
-from otswarm.transport.cooling.sheaf import Sheaf, priced
+from otswarm.transport.cooling.sheaf import Sheaf, priced, section
 from otswarm.transport.cooling.stage import Care, Stage
 from otswarm.transport.kernels.contest import Contest, blur_flows, pieces_of, release
 from otswarm.transport.kernels.groups import MASS
@@ -24,7 +24,7 @@ DEPTH, PIVOT_DEPTH, RESUMING_DEPTH = 4.0, 7.0, 4.0
 # it was for other points.
 TIE, TREE_SHARE = 1e-14, 0.7
 # The edges that a check adds reach this share as far, growing by this factor up to a limit.
-LATER_REACH, FURTHER, MAX_REACH = 0.25, 1.6, 4.0
+LATER_REACH, FURTHER, MAX_REACH = 0.5, 1.5, 4.0
 # Pivots start from a blurred plan, whose loads must be more exact than a stage's.
 PIVOT_CARE = Care(steps=3, strictness=10.0, reduction=1e-3)
 # In heats: what it costs to carry less than nothing.
@@ -109,7 +109,19 @@ class Finish:
         self._list(self.prices, 1.0)
         self._contest = self._widened(self._contest)
         blur_flows(self._contest, self.prices, self._masses, heats, self._sites[:, MASS].copy())
+        if len(self._sheaf.runs) > 1:
+            self._sheaf.pair.map(self._pivot_within, self._sheaf.runs)
         self._pivot_on(heats, int(OVERDRAFT * min(self._masses.mean(), self._capacities.mean())))
+
+    def _pivot_within(self, run: slice) -> None:
+        """Improve the flows of some points among themselves, which leaves every load as it is."""
+        contest, masses, effort = (
+            section(self._contest, run),
+            self._masses[run],
+            self._effort.copy(),
+        )
+        problem = (self.prices.copy(), self._capacities, masses, np.zeros(len(masses)))
+        pivot_flows(contest, *problem, -1, effort, self._stop)
 
     def _pivot_on(self, heats: Floats, overdraft: int) -> None:
         problem = (self.prices, self._capacities, self._masses, PENALTY * heats)

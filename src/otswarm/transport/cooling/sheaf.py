@@ -18,7 +18,7 @@ from otswarm.transport.pair import Pair
 Result = TypeVar("Result")
 
 # Fewer points are not divided, and a pass over fewer lines is not worth waking a thread for.
-DIVIDED_POINTS, THREADED_LINES = 4_000, 12_000
+DIVIDED_POINTS, THREADED_LINES = 4_000, 6_000
 # Far past any true price, and well within single precision.
 MAX_PRICE = 1e15
 
@@ -92,7 +92,7 @@ class Sheaf:
 
     def widened(self, old: Contest, sites: Floats, reach: float) -> Contest:
         """`old`, and the edges that sheets laid apart have listed, to these sites at this reach."""
-        olds = [_section(old, run) for run in self.runs]
+        olds = [section(old, run) for run in self.runs]
         rooms = [
             own.starts[-1] - own.starts[0] + count_listed(sheet.tiles, sheet.lines, reach) + 1
             for own, sheet in zip(olds, self.sheets, strict=True)
@@ -102,7 +102,7 @@ class Sheaf:
         new.starts[self.runs[-1].start] = sum(rooms[:-1])
         ends = self.numbered(
             lambda k, s: widened(
-                s.tiles, s.lines, sites, reach, olds[k], _section(new, self.runs[k])
+                s.tiles, s.lines, sites, reach, olds[k], section(new, self.runs[k])
             )
         )
         new.starts[-1] = ends[-1]
@@ -114,7 +114,8 @@ class Sheaf:
         return Contest(new.starts, *(column[: new.starts[-1]] for column in columns))
 
 
-def _section(contest: Contest, run: slice) -> Contest:
+def section(contest: Contest, run: slice) -> Contest:
+    """A view of the contest for a run of its points."""
     return contest._replace(starts=contest.starts[run.start : run.stop + 1])
 
 
