@@ -74,7 +74,7 @@ def test_a_stage_sends_mass_across_a_gap_that_no_list_spans():
     sites, sheaf = laid(*sides, 2e-3, 6.0)
     stage = Stage(sites, sheaf, 0.5 * np.square(sites[:, :3]).sum(axis=1))
     assert stage.misplaced() >= 10 / 400
-    stage.balance(Care(steps=12, strictness=10.0))
+    stage.balance(Care(steps=12, strictness=10.0, joinings=9))
     assert stage.misplaced() < 1 / 400
 
 

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
+from scipy.spatial.transform import Rotation
 
 from otswarm import Assigner
 from otswarm.transport import arranging, large, methods, pair
@@ -20,8 +21,9 @@ def certified(result, positions, targets, weights=None, shares=None):
 
 
 def cool_everything(patch, halved=False):
-    for name in ("LARGE_SITES", "COOLING_SITES", "WARM_COOLING_SITES", "SPLIT_SITES"):
+    for name in ("LARGE_SITES", "COOLING_SITES", "SPLIT_SITES"):
         patch.setattr(methods, name, 1)
+    patch.setattr(methods, "WARM_LIMITS", ((0, -1.0),))
     if halved:
         patch.setattr(sheaf, "DIVIDED_POINTS", 2)
         patch.setattr(sheaf, "THREADED_LINES", 0)
@@ -93,6 +95,15 @@ def test_a_hard_shape_is_certified_without_a_long_search(name, monkeypatch):
         result = assigner.assign(positions)
         certified(result, positions, targets, weights)
         positions = result.goals
+
+
+def test_ties_that_rounding_error_breaks_do_not_stall_the_finish(monkeypatch):
+    cool_everything(monkeypatch)
+    forbid_the_slow_way(monkeypatch)
+    positions, targets, _ = Input("lattice", "towns").make(5000, 50_000, 137)
+    turn, utm = Rotation.from_rotvec([0.3, -1.1, 0.7]).as_matrix(), np.array([5e5, 5e6, 100])
+    positions, targets = 50 * positions @ turn + utm, 50 * targets @ turn + utm
+    certified(Assigner(targets).assign(positions), positions, targets)
 
 
 def test_drones_in_one_column_get_patches_of_an_upright_wall():
@@ -172,8 +183,7 @@ def test_small_moves_are_solved_from_the_last_plan(monkeypatch):
     positions, targets, weights = make_problem(6, 700, 5000, start="uniform", kind="random")
     assigner = Assigner(targets, weights)
     positions = positions + 0.05 * (assigner.assign(positions).goals - positions)
-    for name in ("cool", "cool_again"):
-        monkeypatch.delattr(large, name)
+    monkeypatch.delattr(large, "cool")
     certified(assigner.assign(positions), positions, targets, weights)
 
 

@@ -27,7 +27,7 @@ def compile_cooling() -> None:
         solver = CoolingSolver(sites, points, frames, Pair(), stop)
         if solver.start(math.inf):
             solver.solve(math.inf, memory)
-        solver.restart(math.inf, memory)
+        solver.resume(memory)
     # The rest are for when things go wrong.
     sheaf = Sheaf(frames[1].rows(), 40, Pair())
     sheaf.lay_apart(np.full(count, 1e-3), 6.0)

@@ -44,6 +44,15 @@ def balancing(sites: Frame, points: Frame) -> tuple[Floats, Floats]:
     return second @ right.T / np.sqrt(strengths), first @ left / np.sqrt(strengths)
 
 
+def stirring(old: Floats, new: Floats) -> float:
+    """How far (n, 3) rows of `Frame.rows` have moved, but for any one linear map.
+
+    It is the root mean square, in gaps between so many rows that fill a square.
+    """
+    fit = np.linalg.lstsq(old.T @ old, old.T @ new, rcond=1e-12)[0]
+    return math.sqrt(np.square(new - old @ fit).sum() / 6)
+
+
 def mean_square(sites: Frame, points: Frame, product: float) -> float:
     """The mean squared distance of a plan whose mean <site, point>, in `Frame.rows`, is this."""
     apart = np.square(sites.mean - points.mean).sum() + (sites.size - points.size) ** 2

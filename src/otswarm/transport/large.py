@@ -6,9 +6,8 @@ from contextlib import suppress
 import numpy as np
 
 from otswarm.arrays import Bools, Floats, Ints
-from otswarm.transport.cooling.carrying import Last, cool_again
 from otswarm.transport.cooling.finish import Finish
-from otswarm.transport.cooling.schedule import Cooled, cool
+from otswarm.transport.cooling.schedule import cool
 from otswarm.transport.cooling.sheaf import Sheaf
 from otswarm.transport.cooling.sheets import CoolingError
 from otswarm.transport.frames import Frame, balancing, mean_square
@@ -22,11 +21,8 @@ PRICE, HEAT = 3, MEMORY_COLUMNS
 # Cooling ends when sites compete for about so many points: with many points to a site, with few,
 # and where most sites must split a point.
 CROWD, SPARSE_CROWD, SPLIT_CROWD = 25.0, 14.0, 5.0
-# Up to so many sites that split points, pivots from the last optimum are quicker than any cooling,
-# given this much effort for each site and each point.
-RESUMING_SITES, RESUMING_EFFORTS = 6_000, (6_000.0, 1_200.0)
-# From so many sites, the last solve is of no use once they have been stirred by so many gaps.
-STIRRED_SITES, MAX_STIRRING = 600, 1.5
+# The effort that pivots from the last optimum are given, for each site and each point.
+RESUMING_EFFORTS = (6_000.0, 1_200.0)
 
 
 class CoolingSolver:
@@ -51,26 +47,25 @@ class CoolingSolver:
     def start(self, effort: float, warily: bool = False) -> bool:
         """Find nearly optimal prices from nothing. Says whether that worked."""
         with suppress(CoolingError):
-            return self._begin(cool(self._sites, self._sheaf, self._aim, warily), effort)
+            if (cooled := cool(self._sites, self._sheaf, self._aim, warily)) is not None:
+                self._finish, self._heats = self._new_finish(), cooled.site_heats
+                self._finish.start(cooled, self._splits, effort)
+                self.troubled = cooled.troubled
+                return True
         return False
 
-    def restart(self, effort: float, memory: Floats) -> bool:
-        """As `start`, from the memory that `solve` left."""
-        rows = np.column_stack([memory[:, :PRICE] @ self._site_matrix, memory[:, PRICE]])
-        last = Last(rows, memory[:, PRICE + 1 : START] @ self._point_matrix, memory[:, HEAT].copy())
-        count = len(rows)
-        if self._sheaf.stop[0] or (
-            count >= STIRRED_SITES and last.stirring(self._sites) > MAX_STIRRING
-        ):
-            return False
+    def resume(self, memory: Floats) -> bool:
+        """As `start`, from the optimum that `solve` left in `memory`, if sites split points."""
+        before = np.column_stack([memory[:, :PRICE] @ self._site_matrix, memory[:, PRICE]])
+        goals = memory[:, PRICE + 1 : START] @ self._point_matrix
+        # The guess is that each site keeps its value to its own barycentre.
+        prices = before[:, 3] + np.einsum("ij,ij->i", self._sites[:, :3] - before[:, :3], goals)
+        effort = RESUMING_EFFORTS[0] * len(prices) + RESUMING_EFFORTS[1] * len(self._masses)
+        self._finish, self._heats = self._new_finish(), memory[:, HEAT].copy()
         with suppress(CoolingError):
-            if self._splits and count <= RESUMING_SITES:
-                self._finish, self._heats = self._new_finish(), last.heats
-                prices = last.kept_prices(self._sites)
-                allowed = RESUMING_EFFORTS[0] * count + RESUMING_EFFORTS[1] * len(self._masses)
-                if self._finish.resume(rows, last.heats, prices, allowed):
-                    return True
-            return self._begin(cool_again(last, self._sites, self._sheaf, self._aim), effort)
+            return not self._sheaf.stop[0] and self._finish.resume(
+                before, self._heats, prices, effort
+            )
         return False
 
     def solve(self, effort: float, memory: Floats) -> Solution:
@@ -89,13 +84,6 @@ class CoolingSolver:
         return Solution(
             plan, False, mean_square(*self._frames, min(DUAL_ROUNDING - finish.dual(), 1))
         )
-
-    def _begin(self, cooled: Cooled | None, effort: float) -> bool:
-        if cooled is not None:
-            self._finish, self._heats = self._new_finish(), cooled.site_heats
-            self._finish.start(cooled, self._splits, effort)
-            self.troubled = cooled.troubled
-        return cooled is not None
 
     def _new_finish(self) -> Finish:
         return Finish(self._sites, self._capacities, self._sheaf, self._masses)

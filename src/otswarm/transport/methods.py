@@ -16,7 +16,7 @@ import numpy as np
 from numba import config
 
 from otswarm.arrays import Bools, Floats
-from otswarm.transport.frames import Frame
+from otswarm.transport.frames import Frame, stirring
 from otswarm.transport.kernels.solve import COLD, START, WARM, solve_blocks
 from otswarm.transport.large import HEAT, PRICE, CoolingSolver, splits_points
 from otswarm.transport.pair import Pair
@@ -26,22 +26,26 @@ from otswarm.transport.stacks import stacked
 
 # A block with fewer sites is quick on any shape.
 LARGE_SITES = 64
-# From so many sites, cooling is quicker than the kernels even on a plain shape: than their start
-# from nothing, and than their warm one.
-COOLING_SITES, WARM_COOLING_SITES = 700, 12_000
-# And from so many, if most of them must split a point.
-SPLIT_SITES = 100
+# From so many sites, cooling is quicker than the kernels' start from nothing, even on a plain
+# shape: as a rule, and if most sites must split a point.
+COOLING_SITES, SPLIT_SITES = 700, 100
+# The last solve is worth starting from unless there are this many sites and they have been stirred
+# by this many gaps: for the kernels' warm start, and for pivots.
+WARM_LIMITS = ((12_000, 0.1),)
+RESUMING_LIMITS = ((COOLING_SITES, 1.5), (6_000, 0.03))
 # The effort allowed before cooling, for each point and for each site.
-POINT_EFFORT, SITE_EFFORT = 50.0, 700.0
+POINT_EFFORT, SITE_EFFORT = 75.0, 1_000.0
+# Past this many sites even a plain shape needs more effort for each of them.
+LINEAR_SITES = 20_000
 # A start from nothing, and the finish after cooling, may take this many times as much.
-COLD_EFFORT, FINISH_EFFORT = 3.0, 12.0
+COLD_EFFORT, FINISH_EFFORT = 2.0, 8.0
 # Past this, it is rounding error and not the limit that is ending the turns.
 MAX_EFFORT = 1e12
-# Once a warm start has run out of effort, or cooling has had trouble, so many calls go by before
-# the next warm start is tried.
-WAITED_CALLS = 5
-# The last column of a site's memory counts those calls down.
-WAIT, COLUMNS = HEAT + 1, HEAT + 2
+# The last column of a site's memory is its *shyness*: one over the stirring from which the kernels'
+# warm start is not tried. It is set when that start runs out of effort, to so many times what it
+# would have had to be; and when a first cooling has trouble. It fades with each call.
+SHYNESS, COLUMNS = HEAT + 1, HEAT + 2
+SHYER, TROUBLED_SHYNESS, FADING = 3.0, 25.0, 0.9
 
 _NO_SOLUTION = Solution(Plan(*np.zeros((3, 0), np.int64)), False, 0.0)
 
@@ -100,6 +104,7 @@ def _solve_by_turns(
         return _run_kernels(sites, points, memory, deadline)
     count = len(memory)
     effort = POINT_EFFORT * len(points.masses) + SITE_EFFORT * count
+    effort *= max(1.0, count / LINEAR_SITES)
     attempts = [_NO_SOLUTION]
 
     def succeeds(attempt: Solution) -> bool:
@@ -112,14 +117,20 @@ def _solve_by_turns(
             memory[:, START] = COLD
         return succeeds(_run_kernels(sites, points, memory, deadline, effort, afresh))
 
-    old, splits = memory.copy(), splits_points(sites, points)
-    cooled_before = bool((old[:, START] == WARM).all() and old[:, HEAT].all())
-    memory[:, WAIT] -= 1
-    cooling_suits = splits or old[0, WAIT] > 0 or count >= WARM_COOLING_SITES
-    if old[0, START] != COLD and not (cooled_before and cooling_suits):
+    warm, splits = memory[0, START] != COLD, splits_points(sites, points)
+    cooled_before = bool((memory[:, START] == WARM).all() and memory[:, HEAT].all())
+    stirred = stirring(memory[:, :PRICE], frames[0].rows()[:, :3]) if cooled_before else 0.0
+
+    def within(limits: tuple[tuple[int, float], ...]) -> bool:
+        return all(count < many or stirred < gaps for many, gaps in limits)
+
+    memory[:, SHYNESS] *= FADING
+    calm = not splits and stirred * memory[0, SHYNESS] < 1 and within(WARM_LIMITS)
+    if warm and (calm or not cooled_before):
         if by_kernels(effort, afresh=False):
             return attempts[-1]
-        memory[:, WAIT] = WAITED_CALLS if len(attempts) > 1 else 0
+        if len(attempts) > 1 and stirred:
+            memory[:, SHYNESS] = SHYER / stirred
     untried, least = (
         len(attempts) == 1 and not cooled_before,
         SPLIT_SITES if splits else COOLING_SITES,
@@ -129,15 +140,15 @@ def _solve_by_turns(
     effort *= FINISH_EFFORT
     with Pair() as pair, _stopping(deadline) as stop:
         solver = CoolingSolver(sites, points, frames, pair, stop)
-        carried = cooled_before and solver.restart(effort / 2, old)
-        if carried and (succeeds(solver.solve(effort / 2, memory)) or stop[0]):
+        resumed = cooled_before and splits and within(RESUMING_LIMITS) and solver.resume(memory)
+        if resumed and (succeeds(solver.solve(effort / 2, memory)) or stop[0]):
             return attempts[-1]
         # Out of time, the old prices still give a better plan than a start from nothing would.
         if cooled_before and stop[0] and (by_kernels(effort, afresh=False) or len(attempts) > 1):
             return attempts[-1]
         cooled = solver.start(effort)
-        if solver.troubled:
-            memory[:, WAIT] = WAITED_CALLS
+        if solver.troubled and not warm:
+            memory[:, SHYNESS] = TROUBLED_SHYNESS
         if cooled and not stop[0]:
             if succeeds(solver.solve(effort, memory)) or stop[0]:
                 return attempts[-1]

@@ -26,7 +26,7 @@ TIE, TREE_SHARE = 1e-14, 0.7
 # The edges that a check adds reach this share as far, growing by this factor up to a limit.
 LATER_REACH, FURTHER, MAX_REACH = 0.5, 1.5, 4.0
 # Pivots start from a blurred plan, whose loads must be more exact than a stage's.
-PIVOT_CARE = Care(steps=3, strictness=10.0, reduction=1e-3)
+PIVOT_CARE = Care(steps=3, strictness=10.0, reduction=1e-3, rescues=4)
 # In heats: what it costs to carry less than nothing.
 PENALTY = 10.0
 # The share of a point that an edge may then be short by.
@@ -57,6 +57,9 @@ class Finish:
         if by_pivots:
             self._pivot(cooled.heats)
         else:
+            if cooled.troubled:
+                # A site priced at one heat may have wandered into a far colder region.
+                self.prices = Stage(self._sites, self._sheaf, self.prices).prices
             self._list(self.prices, 1.0)
             self._contest = self._widened(self._contest)
         self._excess = self._release(self._contest, self.prices)
@@ -67,7 +70,9 @@ class Finish:
         `prices` are only a guess. Says whether it got to the end within the effort.
         """
         self.prices, self._effort[0], sheaf = prices - prices.mean(), effort, self._sheaf
-        heats = site_heats[sheaf.lay_by_sites(before, site_heats, RESUMING_DEPTH)]
+        sheaf.lay_apart(np.ones(len(self._masses)), RESUMING_DEPTH)
+        heats = site_heats[sheaf.best_sites(before)]
+        sheaf.lay_apart(heats, RESUMING_DEPTH)
         sheaf.each(lambda sheet: sheet.list(before))
         old = sheaf.widened(self._contest, before, 1.0)
         # The edges that tied make the old tree, and evening out the loads gives its flows.

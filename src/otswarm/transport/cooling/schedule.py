@@ -30,10 +30,10 @@ COARSENESS = 1.2
 BUNDLE_POINTS, BUNDLE_VARIATION = 64, 0.003
 # How many heats behind its best a point lists sites: at first, and once a stage has had trouble.
 DEPTH, TROUBLED_DEPTH = 6.0, 12.0
-CARE = Care(steps=3)
+CARE = Care(steps=3, rescues=4)
 # A stage of so few groups for each site is cheap, and settles which links carry mass across gaps.
 # A link that is lost is dear to find again, so it lists further and goes on until they are still.
-SMALL, SMALL_DEPTH, SMALL_CARE = 0.4, 16.0, Care(steps=12, swing=0.3)
+SMALL, SMALL_DEPTH, SMALL_CARE = 0.4, 16.0, Care(steps=12, swing=0.3, joinings=36)
 # A stage that needs all its steps is a sign that some region is already too cold, and that colder
 # ones would spoil it. The aim is then loosened by this factor, up to a limit.
 LOOSER, LOOSEST = 2.0, 4.0

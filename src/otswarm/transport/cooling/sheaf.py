@@ -74,13 +74,6 @@ class Sheaf:
             )
         )
 
-    def lay_by_sites(self, sites: Floats, site_heats: Floats, depth: float) -> Ints:
-        """Lay the rows apart, each at the heat of its best of these priced sites. Returns which."""
-        self.lay_apart(np.ones(len(self.points)), depth)
-        owners = self.best_sites(sites)
-        self.lay_apart(site_heats[owners], depth)
-        return owners
-
     def best_sites(self, sites: Floats) -> Ints:
         """Each point's best of these (k, 4) priced sites, once they are laid apart."""
 

@@ -20,14 +20,15 @@ from otswarm.transport.kernels.pricing import BARRED
 
 # The lines are listed again after a step that shifts them by this share of their depth.
 STALE_SHIFT = 0.7
-# A part of the plan that is out by this share of a point is joined to the rest, so often a step.
+# A part of the plan that is out by this share of a point is joined to the rest, so often a step
+# at most.
 SHUT_IN, JOININGS = 0.2, 3
 # The loads are balanced when they are out by less than these shares, on average and at worst.
 MEAN_ERROR, WORST_ERROR = 0.01, 0.3
 # Newton steps in a row that gain little.
 MAX_IDLE = 2
-# While this share of the mass is misplaced, so many more steps are taken.
-DERAILED, RESCUE_STEPS = 0.005, 8
+# A stage that leaves this share of the mass misplaced would lead the next astray.
+DERAILED = 0.005
 # A site whose load is outside these multiples of its capacity is priced afresh.
 STARVED, GREEDY = 0.3, 10.0
 MAX_BARRINGS = 8
@@ -37,13 +38,15 @@ class Care(NamedTuple):
     """How far a stage goes: in Newton steps, each solved to this `reduction`.
 
     It ends sooner if the last one's swing was below `swing`, and the loads are `strictness` times
-    better than usual.
+    better than usual. It takes up to `rescues` more if it is derailed, and joins parts so often.
     """
 
     steps: int
     swing: float = math.inf
     strictness: float = 1.0
     reduction: float = REDUCTION
+    rescues: int = 8
+    joinings: int = 3
 
 
 class Stage:
@@ -62,10 +65,6 @@ class Stage:
         """The share of the mass that overfills its site."""
         return float(np.abs(self._loads - self.capacities).sum()) / 2
 
-    def share_out_by(self, factor: float) -> float:
-        """The share of the sites whose load and capacity differ by more than this factor."""
-        return 1 - float((np.abs(self._overloads) <= math.log(factor)).mean())
-
     def site_heats(self) -> Floats:
         """The mean heat of each site's points."""
         return np.minimum(self._loads / self._chills, self._hottest)
@@ -80,8 +79,8 @@ class Stage:
 
     def balance(self, care: Care) -> None:
         """Take Newton steps until the loads are nearly right, or stop improving. Sets `steps`."""
-        least, idle, stale = math.inf, 0, False
-        for step in range(1, care.steps + RESCUE_STEPS + 1):
+        least, idle, stale, joinings = math.inf, 0, False, care.joinings
+        for step in range(1, care.steps + care.rescues + 1):
             self.steps = step
             if stale or (step > 1 and self._overloads.min() < -10):
                 self._list_tamed(self.prices)
@@ -89,7 +88,7 @@ class Stage:
                 if np.abs(self._overloads).max() < 0.7:
                     break
                 self._relax()
-            self._connect()
+            joinings -= self._connect(min(joinings, JOININGS))
             length, stale = self._newton_step(care.reduction)
             errors, misplaced = self._errors() * care.strictness, self.misplaced()
             close = errors.max() < WORST_ERROR and errors @ self.capacities < MEAN_ERROR
@@ -99,14 +98,16 @@ class Stage:
             if (idle > MAX_IDLE or step >= care.steps) and not misplaced > DERAILED:
                 return
 
-    def _connect(self) -> None:
-        """Make the stiffness, once the prices have been shifted across gaps that shut mass in."""
-        for left in range(JOININGS, -1, -1):
+    def _connect(self, most: int) -> int:
+        """Make the stiffness, after price shifts across gaps that shut mass in. Counts them."""
+        joinings = 0
+        while True:
             self.stiffness = Stiffness(self.sheaf, self.capacities)
             inside, excess = self.stiffness.shut_in(self._loads - self.capacities)
-            if excess * len(self.sheaf.points) < SHUT_IN or not left:
-                return
+            if excess * len(self.sheaf.points) < SHUT_IN or joinings == most:
+                return joinings
             self._list_tamed(self.prices + inside * self._toll(inside, excess))
+            joinings += 1
 
     def _toll(self, inside: Bools, excess: float) -> float:
         """The rise of these sites' prices at which they would lose so much mass."""

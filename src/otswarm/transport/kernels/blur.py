@@ -16,12 +16,10 @@ from otswarm.transport.kernels.lanes import (
     largest,
     lesser,
     load,
-    single,
     store,
     total,
     where,
 )
-from otswarm.transport.kernels.listing import values_of
 from otswarm.transport.kernels.tiles import CHILLS, MASSES, Lines, Tiles
 
 # A flow matters if it is this share of its site's mass or of its point's.
@@ -91,33 +89,6 @@ def sharpening(tiles: Tiles, lines: Lines, shares: Floats, rises: Floats, cuts: 
             gap = load(gaps, line) + (rises[sites[unsigned(line)]] - base) * chills
             gains[sites[unsigned(line)]] += total(load(shares, line) * scales * (mean - gap))
     return gains
-
-
-@kernel
-def drift(tiles: Tiles, lines: Lines, shares: Floats, changes: Floats) -> Floats:
-    """What adding `changes` to the sites' rows (x, y, z, price) would do, to first order.
-
-    Returns each site's gain of mass, and its sum of flow times the square of the shift in heats.
-    """
-    starts, sites, _, _, _ = lines
-    sums, places = np.zeros((len(changes), 2)), tiles.places
-    for tile in range(len(starts) - 1):
-        low, high = starts[tile], starts[tile + 1]
-        x, y, z = load(places, 3 * tile), load(places, 3 * tile + 1), load(places, 3 * tile + 2)
-        base, mean = values_of(changes, sites[unsigned(low)], x, y, z), filled(0.0)
-        for line in range(low, high):
-            change = single(values_of(changes, sites[unsigned(line)], x, y, z) - base)
-            mean += load(shares, line) * change
-        chills, masses = (
-            load(tiles.traits, 3 * tile + CHILLS),
-            load(tiles.traits, 3 * tile + MASSES),
-        )
-        for line in range(low, high):
-            site, flows = sites[unsigned(line)], load(shares, line) * masses
-            lead = (mean - single(values_of(changes, site, x, y, z) - base)) * chills
-            sums[site, 0] += total(flows * lead)
-            sums[site, 1] += total(flows * lead * lead)
-    return sums
 
 
 @routine

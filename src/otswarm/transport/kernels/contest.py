@@ -10,6 +10,10 @@ from otswarm.transport.kernels.lanes import filled, load, total, where
 from otswarm.transport.kernels.pricing import TOLERANCE
 from otswarm.transport.kernels.tiles import DEPTHS, Lines, Tiles
 
+# Searches add rounding error to an edge. So mass is put only on edges well within the tolerance,
+# and is left on those somewhat past it, or it could be moved to and fro for ever.
+POURING, KEEPING = 0.25, 4.0
+
 
 class Contest(NamedTuple):
     """Point k has the edges starts[k] up to starts[k + 1], whose whole flows sum to its mass.
@@ -103,10 +107,10 @@ def release(contest: Contest, prices: Floats, masses: Ints, excess: Ints, mend: 
             best = index if own < least else best
             least = min(least, own)
         winner, ties = sites[unsigned(best)], 0
-        limit = least + TOLERANCE * (1.0 + abs(least) + 2.0 * abs(prices[winner]))
+        error = TOLERANCE * (1.0 + abs(least) + 2.0 * abs(prices[winner]))
         for index in range(low, high):
             edge = unsigned(index)
-            tight = costs[edge] + prices[sites[edge]] <= limit
+            tight = costs[edge] + prices[sites[edge]] <= least + KEEPING * error
             kept = flows[edge] * tight
             excess[sites[edge]] += kept
             loose, ties, flows[edge] = loose - kept, ties + tight, kept if mend else flows[edge]
@@ -114,7 +118,7 @@ def release(contest: Contest, prices: Floats, masses: Ints, excess: Ints, mend: 
         # Sites that tie take what they have room for, which saves a search for each.
         for index in range(low, high if ties > 1 and loose else low):
             edge = unsigned(index)
-            if costs[edge] + prices[sites[edge]] <= limit:
+            if costs[edge] + prices[sites[edge]] <= least + POURING * error:
                 amount = max(min(loose, -excess[sites[edge]]), 0)
                 excess[sites[edge]] += amount
                 flows[edge] += amount * mend

@@ -33,7 +33,7 @@ LEADS, COUNTS = 3, 4
 
 
 @routine
-def values_of(sites: Floats, site: int, x: Lanes, y: Lanes, z: Lanes) -> Lanes:
+def _values_of(sites: Floats, site: int, x: Lanes, y: Lanes, z: Lanes) -> Lanes:
     """The value of a site to each point of a tile."""
     return sites[site, 3] - sites[site, 0] * x - sites[site, 1] * y - sites[site, 2] * z
 
@@ -100,7 +100,7 @@ def list_lines(tiles: Tiles, sites: Floats, reach: float, lines: Lines) -> bool:
         x, y, z = load(places, 3 * tile), load(places, 3 * tile + 1), load(places, 3 * tile + 2)
         best = x + np.inf
         for index in range(high - low):
-            offer = values_of(sites, stack[unsigned(low + index)], x, y, z)
+            offer = _values_of(sites, stack[unsigned(low + index)], x, y, z)
             store(values, index, offer)
             best = lesser(offer, best)
         store(bests, tile, best)
