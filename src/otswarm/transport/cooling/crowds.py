@@ -6,7 +6,6 @@ from otswarm.arrays import Bools, Floats
 from otswarm.transport.cooling.stage import Stage
 from otswarm.transport.kernels.blur import crowding, hot_points, sharpening
 
-COOLING = 3.0
 # The share of the sites that may be left more crowded than the aim, and the most for any one.
 CROWDED_SHARE, MAX_CROWD = 0.05, 200.0
 # Differences of cost below this are rounding error.
@@ -34,10 +33,10 @@ def still_hot(stage: Stage, crowds: Floats, site_sizes: Floats, aim: float) -> l
     return hot if any(own.any() for own in hot) else None
 
 
-def sharpened_prices(stage: Stage, hot: list[Bools]) -> Floats:
+def sharpened_prices(stage: Stage, hot: list[Bools], cooling: float) -> Floats:
     """The prices that would keep the loads as they are once these points cool, to first order."""
     rises = stage.rises()
     gains = stage.sheaf.numbered(
-        lambda k, sheet: sharpening(*sheet.plan, rises, hot[k] * (1 - 1 / COOLING))
+        lambda k, sheet: sharpening(*sheet.plan, rises, hot[k] * (1 - 1 / cooling))
     )
     return stage.prices + stage.stiffness_now().step(sum(gains[1:], gains[0])).rises

@@ -24,7 +24,7 @@ DEPTH, PIVOT_DEPTH, RESUMING_DEPTH = 4.0, 7.0, 4.0
 # it was for other points.
 TIE, TREE_SHARE = 1e-14, 0.7
 # The edges that a check adds reach this share as far, growing by this factor up to a limit.
-LATER_REACH, FURTHER, MAX_REACH = 0.5, 1.5, 4.0
+LATER_REACH, FURTHER, MAX_REACH = 0.5, 1.5, 2.0
 # Pivots start from a blurred plan, whose loads must be more exact than a stage's.
 PIVOT_CARE = Care(steps=3, strictness=10.0, reduction=1e-3, rescues=4)
 # In heats: what it costs to carry less than nothing.

@@ -12,7 +12,6 @@ import numpy as np
 from otswarm.arrays import Bools, Floats, Ints
 from otswarm.transport.cooling.crowds import (
     COLDEST,
-    COOLING,
     crowds_of,
     sharpened_prices,
     still_hot,
@@ -24,6 +23,9 @@ from otswarm.transport.cooling.stage import Care, Stage
 from otswarm.transport.kernels import survey
 from otswarm.transport.kernels.groups import variances
 
+# The heat falls by this factor at each stage; or gently, for so many stages after one that needed
+# a second step. Across gaps, the larger fall costs several times what it saves.
+COOLING, GENTLE_COOLING, ROUGH_STAGES = 3.0, 2.3, 2
 # A group is split when the cost varies over it by this many heats.
 COARSENESS = 1.2
 # So few points, over which the cost varies by so few heats, are no harder to share out than one.
@@ -69,6 +71,7 @@ class _Cooling:
         reaches = [np.einsum("ij,ij->i", s[:, :3], s[:, :3]).max() for s in (sites, sheaf.points)]
         heat = np.sqrt(reaches[0] * reaches[1] + COLDEST) / COOLING ** (0.5 if warily else 1)
         self.prices: Floats = np.zeros(1)
+        self._rough = ROUGH_STAGES if warily else 0
         self._heats = [np.full(1, heat) for _ in self._points]
 
     def advance(self) -> Cooled | None:
@@ -100,12 +103,14 @@ class _Cooling:
             return self._result(stage, means)
         rims = self._sheaf.each(lambda s: survey.site_rims(*s.plan, stage.sites, means, site_heats))
         survey.add_rims(spreads, rims[0], rims[-1])
-        limits = np.where(crowds[:, 0] > self._crowd, COARSENESS / COOLING * site_heats, COLDEST)
-        prices, firsts = sharpened_prices(stage, hot), sites.split(spreads, limits)
+        self._rough = ROUGH_STAGES if stage.steps > 1 else self._rough - 1
+        cooling = GENTLE_COOLING if self._rough > 0 else COOLING
+        limits = np.where(crowds[:, 0] > self._crowd, COARSENESS / cooling * site_heats, COLDEST)
+        prices, firsts = sharpened_prices(stage, hot, cooling), sites.split(spreads, limits)
         self.prices = self._inherited(stage, prices, firsts, sites.groups, means)
         # The first splits pass over all the rows many times, however few the lines.
         self._heats = self._sheaf.numbered(
-            lambda k, s: _split(points[k], s, surveys[k][0], hot[k]), busy=True
+            lambda k, s: _split(points[k], s, surveys[k][0], hot[k], cooling), busy=True
         )
         return None
 
@@ -142,8 +147,8 @@ def _surveyed(stage: Stage, sheet: Sheet, side: Side) -> tuple[Floats, Floats]:
     return spreads, np.where(tied & (side.sizes <= BUNDLE_POINTS), 1.0, side.sizes)
 
 
-def _split(side: Side, sheet: Sheet, spreads: Floats, hot: Bools) -> Floats:
+def _split(side: Side, sheet: Sheet, spreads: Floats, hot: Bools, cooling: float) -> Floats:
     """Split one sheet's groups for the next stage, and give their heats."""
-    colder = sheet.heats / COOLING
+    colder = sheet.heats / cooling
     firsts = side.split(spreads, COARSENESS * colder)
     return np.where(hot, colder, sheet.heats).repeat(firsts[1:] - firsts[:-1])
