@@ -38,9 +38,12 @@ def forbid_the_slow_way(patch):
     def refuse(*arguments):
         raise AssertionError("cooling was not enough")
 
+    def start_once(self, effort, warily=False):
+        return refuse() if warily else start(self, effort)
+
     start = large.CoolingSolver.start
     patch.setattr(methods, "_run_kernels", refuse)
-    patch.setattr(large.CoolingSolver, "start", lambda self, effort: start(self, effort))
+    patch.setattr(large.CoolingSolver, "start", start_once)
 
 
 @settings(max_examples=100)

@@ -33,6 +33,8 @@ PENALTY = 10.0
 OVERDRAFT = 0.1
 # The effort that a site may spend on a search of its own, and the sweeps between checks, at first.
 NEARBY, SWEEPS = 25_000, 24
+# A round that leaves no more than this share of the misplaced mass earns more effort.
+GREAT_GAIN = 0.2
 # Rounds that only rounding error undid, after which the solve gives up its certificate.
 MAX_STALLS = 20
 # Checking a point takes about as long as looking at this many edges.
@@ -87,11 +89,14 @@ class Finish:
         return self._may_go_on()
 
     def run(self, effort: float) -> bool:
-        """Work on for so much effort. Says whether the plan is now the optimum."""
+        """Work on for about so much effort. Says whether the plan is now the optimum."""
         self._effort[0], rounds, stalls = effort, 0, 0
         while self._excess.any() and stalls < MAX_STALLS and self._may_go_on():
-            rounds += 1
+            rounds, misplaced = rounds + 1, _misplaced(self._excess)
             stalls += not self._round(SWEEPS * min(rounds, 4))
+            # Giving up just as the work comes right would waste all of it.
+            if _misplaced(self._excess) < GREAT_GAIN * misplaced:
+                self._effort[0] = max(self._effort[0], effort / 2)
         return not self._excess.any()
 
     def plan(self) -> Plan:
