@@ -1,24 +1,21 @@
 """The loop over pairs of robots behind `traffic.divide`. Only the base station runs it."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numba import njit
 
 from otswarm.arrays import ZERO, Floats, Ints, Vector
+from otswarm.caching import Function, cached
 
 _IDLE_CLAIM = 0.01  # m; what a robot that is not approaching still claims of a gap
 
 _helper = njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, error_model="numpy")
 
 
-def _kernel(function: Callable[..., Any]) -> Any:
-    try:
-        return njit(cache=True, nogil=True, error_model="numpy")(function)
-    except RuntimeError:  # there is nowhere to keep a cache
-        return njit(nogil=True, error_model="numpy")(function)
+def _kernel(function: Function) -> Function:
+    return cached(function, nogil=True, error_model="numpy")
 
 
 @_helper

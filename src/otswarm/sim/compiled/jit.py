@@ -5,12 +5,11 @@ import math
 import zlib
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any
 
-from numba import njit
 from numba.extending import overload
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+from otswarm.caching import Function, cached
 
 OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "no_cpython_wrapper": True}
 _SPLITTER = 2.0**27 + 1
@@ -37,15 +36,8 @@ def share(function: Function, stand_in: Callable[..., Any] | None = None) -> Fun
 
 def kernel(function: Function) -> Function:
     """Compiles a function that Python calls, after all that it uses has been shared."""
-    # Numba notices a change only in the function's own file. Its cache is named after the
-    # function, so this name covers every file.
     sources = b"".join(path.read_bytes() for path in sorted(_sources))
-    function.__qualname__ += f"_{zlib.crc32(sources):08x}"
-    options = OPTIONS | {"no_cpython_wrapper": False}
-    try:
-        return cast(Function, njit(cache=True, **options)(function))
-    except RuntimeError:  # there is nowhere to write
-        return cast(Function, njit(**options)(function))
+    return cached(function, zlib.crc32(sources), **OPTIONS | {"no_cpython_wrapper": False})
 
 
 @share

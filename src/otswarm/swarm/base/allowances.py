@@ -64,11 +64,8 @@ class Allowances:
         least = stopping_time(speeds, self.brakings.max(), self.lags.min())
         return least, own - least
 
-    def grant(self, snapshot: Snapshot, noise: Floats | float = 0.0) -> list[Allowance]:
-        """One for each robot of the fleet. `noise` (M,) is the scatter of its pose, in m."""
-        return self.grants(snapshot, noise).of(np.arange(len(snapshot.positions)))
-
     def grants(self, snapshot: Snapshot, noise: Floats | float = 0.0) -> Grants:
+        """For each robot of the fleet. `noise` (M,) is the scatter of its pose, in m."""
         count = len(snapshot.positions)
         if not self._radii.any():
             origin, far = np.zeros((count, 3)), np.full(count, math.inf)

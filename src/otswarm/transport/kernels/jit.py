@@ -2,15 +2,14 @@
 
 import re
 import zlib
-from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 import numpy as np
 from numba import njit
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+from otswarm.caching import Function, cached
 
 _IMPORT = re.compile(rb"^from otswarm\.transport\.kernels\.(\w+) import", re.MULTILINE)
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -26,14 +25,7 @@ def _checksum(path: Path) -> int:
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls."""
-    # Numba notices a change only in the function's own file, though its cache holds the callees
-    # too. The cache is named after the function, so this name covers their files.
-    function.__qualname__ += f"_{_checksum(Path(function.__code__.co_filename)):08x}"
-    try:
-        # Where the package is read-only, Numba uses the user's cache folder.
-        return cast(Function, njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:
-        return cast(Function, njit(**_OPTIONS)(function))
+    return cached(function, _checksum(Path(function.__code__.co_filename)), **_OPTIONS)
 
 
 def helper(function: Function) -> Function:
