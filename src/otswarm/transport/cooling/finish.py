@@ -27,9 +27,7 @@ TIE, TREE_SHARE = 1e-14, 0.7
 LATER_REACH, FURTHER, MAX_REACH = 0.5, 1.5, 2.0
 # Pivots start from a blurred plan, whose loads must be more exact than a stage's.
 PIVOT_CARE = Care(steps=3, strictness=10.0, reduction=1e-3, rescues=4)
-# In heats: what it costs to carry less than nothing.
-PENALTY = 10.0
-# The share of a point that an edge may then be short by.
+# The share of a point that an edge may be short by, while pivots even out the loads.
 OVERDRAFT = 0.1
 # The effort that a site may spend on a search of its own, and the sweeps between checks, at first.
 NEARBY, SWEEPS = 25_000, 24
@@ -120,21 +118,16 @@ class Finish:
         self._contest = self._widened(self._contest)
         blur_flows(self._contest, self.prices, self._masses, heats, self._sites[:, MASS].copy())
         if len(self._sheaf.runs) > 1:
-            self._sheaf.pair.map(self._pivot_within, self._sheaf.runs)
+            self._sheaf.pair.map(lambda run: self._pivot_within(run, heats), self._sheaf.runs)
         self._pivot_on(heats, int(OVERDRAFT * min(self._masses.mean(), self._capacities.mean())))
 
-    def _pivot_within(self, run: slice) -> None:
+    def _pivot_within(self, run: slice, heats: Floats) -> None:
         """Improve the flows of some points among themselves, which leaves every load as it is."""
-        contest, masses, effort = (
-            section(self._contest, run),
-            self._masses[run],
-            self._effort.copy(),
-        )
-        problem = (self.prices.copy(), self._capacities, masses, np.zeros(len(masses)))
-        pivot_flows(contest, *problem, -1, effort, self._stop)
+        problem = (self.prices.copy(), self._capacities, self._masses[run], heats[run])
+        pivot_flows(section(self._contest, run), *problem, -1, self._effort.copy(), self._stop)
 
     def _pivot_on(self, heats: Floats, overdraft: int) -> None:
-        problem = (self.prices, self._capacities, self._masses, PENALTY * heats)
+        problem = (self.prices, self._capacities, self._masses, heats)
         while self._may_go_on():
             pivot_flows(self._contest, *problem, overdraft, self._effort, self._stop)
             # What one try could not even out is left to shortest paths.

@@ -24,7 +24,7 @@ Read in this order:
     5. The rest are the loops of `transport.cooling`, which solves large or awkward problems.
        `lanes`, `tiles` and `listing` find the sites near each point. `blur`, `bids`, `springs` and
        `elimination` balance a blurred plan, and `survey` and `groups` split its groups. `contest`,
-       `searches` and `pivots` make it exact.
+       `searches`, `forest` and `pivots` make it exact.
 
 `moments` sums up plans and clouds, and `jit` says how everything is compiled.
 """

@@ -1,9 +1,9 @@
 """The network simplex method, for a contest in which most sites must split a point.
 
 The optimum is then one long tree of split points, along which shortest paths would crawl. Here the
-tree is cut out of a blurred plan, and mended by pivots. Its nodes are the sites, then the points
-that have several edges. Prices are worked out only between sweeps, and each pivot checks its own
-cycle. A tree's edge may carry less than nothing, at a penalty, so the plan need not start balanced.
+tree is cut out of a blurred plan, and mended by pivots. Prices are worked out only between sweeps,
+and each pivot checks its own cycle. A tree's edge may carry less than nothing, at a penalty, so the
+plan need not start balanced.
 """
 
 from typing import NamedTuple
@@ -12,34 +12,37 @@ import numpy as np
 
 from otswarm.arrays import Bools, Floats, Ints
 from otswarm.transport.kernels.contest import Contest
+from otswarm.transport.kernels.forest import (
+    NO_GAIN,
+    PARENT,
+    UNBOUNDED,
+    Forest,
+    bare_forest,
+    hang,
+    parents_first,
+    pivot,
+)
 from otswarm.transport.kernels.jit import helper, kernel, routine, signed, unsigned
 from otswarm.transport.kernels.newton import root_of
 
-# A cycle that gains less than this is rounding error.
-NO_GAIN = 2e-15
 # Edges join the first tree in turns, by the least share of their point or site that they carry.
-TURNS = (0.4, 0.15, 0.04, 1e-300, 0.0)
-# Penalties that do not suffice grow by this factor, up to the highest.
-HARSHER, HARSHEST = 4.0, 4.0
+TURNS = (0.4, 0.15, 0.04, 1e-300)
+# In heats: what it costs to carry less than nothing, and so many times more if that does not do.
+PENALTY, HARSHER = 10.0, 4.0
 # Without so many of its last bits, a double is its exponent and two bits more.
 ROUGHLY = 50
-UNBOUNDED = 1 << 62
-# The columns of `links`.
-PARENT, MARK = 0, 1
 
 
-class Forest(NamedTuple):
-    """Each node's link to its parent: its edge, its flow, and its slack at the last sweep's prices.
+class Rivals(NamedTuple):
+    """The points that have several edges, and those edges.
 
-    A root's parent is -1. `paths` is scratch, and `counters` holds the pivots tried and the effort.
+    Each has its site and node in `ends`, its place in the contest, and its first slack.
     """
 
-    links: Ints
-    edges: Ints
-    flows: Ints
+    points: Ints
+    ends: Ints
+    origins: Ints
     slacks: Floats
-    paths: Ints
-    counters: Ints
 
 
 @kernel
@@ -48,104 +51,44 @@ def pivot_flows(
     prices: Floats,
     capacities: Ints,
     masses: Ints,
-    penalties: Floats,
+    heats: Floats,
     overdraft: int,
     effort: Floats,
     stop: Bools,
 ) -> None:
     """Make the flows and prices optimal on these edges, as far as `effort` goes.
 
-    `penalties` has one for each point. Unless `overdraft` is negative, the loads are first evened
+    `heats` has one for each point. Unless `overdraft` is negative, the loads are first evened
     along the tree, as far as they can be with no edge lower than that below nothing.
     """
-    starts, sites, costs, flows = contest
-    count, surplus = len(prices), np.zeros(len(prices), np.int64)
-    # The contested points' edges, as (site, node), with their slacks at the first prices.
-    ends, slacks = np.empty((starts[-1], 2), np.uint32), np.empty(starts[-1])
-    origins, points = np.empty(starts[-1], np.uint32), np.empty(len(masses), np.uint32)
-    nodes, used = count, 0
-    for point in range(len(masses)):
-        low, high, least = starts[point], starts[point + 1], np.inf
-        for edge in range(low, high):
-            surplus[sites[edge]] += flows[edge]
-            least = min(least, costs[edge] + prices[sites[edge]])
-        if high - low > 1:
-            for edge in range(low, high):
-                ends[used, 0], ends[used, 1], origins[used] = sites[edge], nodes, edge
-                slacks[used] = costs[edge] + prices[sites[edge]] - least
-                used += 1
-            points[nodes - count] = point
-            nodes += 1
-    forest, groups = _bare_forest(nodes), np.empty(nodes, np.int64)
-    for node in range(nodes):
-        groups[node] = node
-    for turn in TURNS:
-        for edge in range(used):
-            site, node, flow = signed(ends[edge, 0]), signed(ends[edge, 1]), flows[origins[edge]]
-            if flow < turn * min(capacities[site], masses[points[node - count]]):
-                continue
-            flows[origins[edge]] = -1
-            one, other = root_of(groups, site), root_of(groups, node)
-            if one != other:
-                groups[max(one, other)] = min(one, other)
-                _hang(forest, node, site, signed(-1), edge, flow, slacks[edge])
-            elif flow > 0:
-                _pivot(forest, node, site, edge, flow, slacks[edge])
+    starts, sites, _, flows = contest
+    count, rivals = len(prices), _rivals(contest, prices)
+    surplus = np.zeros(count, np.int64)
+    for edge in range(starts[0], starts[-1] if overdraft >= 0 else 0):
+        surplus[sites[unsigned(edge)]] += flows[unsigned(edge)]
+    forest = _first_forest(rivals, flows, capacities, masses)
+    queue, order = np.empty(count, np.uint32), np.empty(2 * count, np.uint32)
     for site in range(count):
-        surplus[site] -= capacities[site]
-        parent = signed(forest.links[site, PARENT])
-        if parent >= 0 and forest.links[parent, PARENT] < 0:
-            _hang(forest, site, signed(-1), signed(-1), signed(0), signed(0), 0.0)
-    order, rises = np.empty(nodes, np.uint32), np.zeros(nodes)
-    for index in range(_parents_first(forest, order) - 1, -1, -1):
-        site = signed(order[index])
+        queue[site] = site
+    for index in range(parents_first(forest, queue, order) - 1, -1, -1):
+        site = order[index]
         if site < count and overdraft >= 0:
             node = signed(forest.links[site, PARENT])
-            passed = min(surplus[site], forest.flows[site] + overdraft)
+            passed = min(surplus[site] - capacities[site], forest.flows[site] + overdraft)
             passed = max(passed, -forest.flows[node] - overdraft)
             forest.flows[site] -= passed
             forest.flows[node] += passed
             surplus[forest.links[node, PARENT]] += passed
-    entering, gains = np.empty(used + 1, np.uint32), np.empty(used + 1)
-    tried, boost = -1, 1.0
-    while True:
-        short = False
-        for index in range(_parents_first(forest, order)):
-            node = order[index]
-            rises[node] = -slacks[forest.edges[node]] - rises[unsigned(forest.links[node, PARENT])]
-            forest.slacks[node] = 0.0
-            if forest.flows[node] < 0:
-                rises[node] += boost * penalties[points[ends[forest.edges[node], 1] - count]]
-                short = True
-        if forest.counters[1] > effort[0] or stop[0]:
-            break
-        if tried == forest.counters[0]:
-            if not short or boost >= HARSHEST:
-                break
-            tried, boost = -1, boost * HARSHER
-            continue
-        tried = forest.counters[0]
-        forest.counters[1] += 4 * nodes + used
-        gaining = unsigned(0)
-        for edge in range(used):
-            gain = -(slacks[edge] + rises[ends[edge, 0]] + rises[ends[edge, 1]])
-            entering[gaining], gains[gaining] = edge, gain
-            gaining += unsigned(gain > NO_GAIN)
-        for index in _largest_first(gains[:gaining]):
-            edge = signed(entering[index])
-            _pivot(
-                forest, signed(ends[edge, 1]), signed(ends[edge, 0]), edge, signed(0), -gains[index]
-            )
-    effort[0] -= forest.counters[1]
+    rises = _optimise(forest, rivals, heats, queue, order, effort, stop)
     for site in range(count):
         prices[site] += rises[site]
-    for edge in range(used):
-        flows[origins[edge]] = 0
-    for node in range(nodes):
+    for edge in rivals.origins:
+        flows[edge] = 0
+    for node in range(len(rises)):
         if forest.links[node, PARENT] >= 0:
-            flows[origins[forest.edges[node]]] = forest.flows[node]
-    for index in range(nodes - count):
-        point = points[index]
+            flows[rivals.origins[forest.edges[node]]] = forest.flows[node]
+    # What is still below nothing is dropped, and so is whatever it paid for.
+    for point in rivals.points:
         loose = masses[point]
         for edge in range(starts[point], starts[point + 1]):
             flows[edge] = min(max(flows[edge], 0), loose)
@@ -153,13 +96,133 @@ def pivot_flows(
 
 
 @helper
-def _bare_forest(nodes: int) -> Forest:
-    links = np.zeros((nodes, 2), np.int32)
-    for node in range(nodes):
-        links[node, PARENT] = -1
-    paths, counters = np.empty((2, nodes + 1), np.uint32), np.zeros(3, np.int64)
-    edges, flows = np.zeros(nodes, np.uint32), np.zeros(nodes, np.int64)
-    return Forest(links, edges, flows, np.zeros(nodes), paths, counters)
+def _rivals(contest: Contest, prices: Floats) -> Rivals:
+    starts, sites, costs, _ = contest
+    room, count, used = starts[-1] - starts[0], 0, 0
+    points = np.empty(len(starts), np.uint32)
+    ends, origins, slacks = (
+        np.empty((room, 2), np.uint32),
+        np.empty(room, np.uint32),
+        np.empty(room),
+    )
+    for point in range(len(starts) - 1):
+        points[unsigned(count)] = point
+        count += starts[point + 1] - starts[point] > 1
+    for index in range(count):
+        first, least = used, np.inf
+        for edge in range(starts[points[index]], starts[points[index] + 1]):
+            at, site = unsigned(used), sites[unsigned(edge)]
+            ends[at, 0], ends[at, 1], origins[at] = site, len(prices) + index, edge
+            slacks[at] = costs[unsigned(edge)] + prices[site]
+            least, used = min(least, slacks[at]), used + 1
+        for edge in range(first, used):
+            slacks[unsigned(edge)] -= least
+    return Rivals(points[:count], ends[:used], origins[:used], slacks[:used])
+
+
+@helper
+def _first_forest(rivals: Rivals, flows: Ints, capacities: Ints, masses: Ints) -> Forest:
+    """It keeps every load as it is, by passing the flows that it lacks round their cycles."""
+    points, ends, origins, slacks = rivals
+    count, parts = len(capacities), len(capacities) + len(points)
+    forest, groups = bare_forest(parts), np.empty(parts, np.int64)
+    for node in range(parts):
+        groups[node] = node
+    turns, sizes = (
+        np.empty((len(TURNS) + 1, len(ends)), np.uint32),
+        np.zeros(len(TURNS) + 1, np.uint32),
+    )
+    for edge in range(len(ends)):
+        whole = float(min(capacities[ends[edge, 0]], masses[points[ends[edge, 1] - count]]))
+        flow, turn = float(flows[origins[edge]]), unsigned(0)
+        for share in TURNS:
+            turn += unsigned(flow < share * whole)
+        turns[turn, sizes[turn]] = edge
+        sizes[turn] += 1
+    for turn in range(len(turns)):
+        for index in range(sizes[turn] if turn < len(TURNS) or parts > 1 else 0):
+            edge = signed(turns[turn, index])
+            site, node, flow = signed(ends[edge, 0]), signed(ends[edge, 1]), flows[origins[edge]]
+            one, other = root_of(groups, site), root_of(groups, node)
+            if one != other:
+                groups[max(one, other)], parts = min(one, other), parts - 1
+                hang(forest, node, site, signed(-1), edge, flow, slacks[edge])
+            elif flow > 0:
+                pivot(forest, node, site, edge, flow, slacks[edge])
+    for site in range(count):
+        parent = signed(forest.links[site, PARENT])
+        if parent >= 0 and forest.links[parent, PARENT] < 0:
+            hang(forest, site, signed(-1), signed(-1), signed(0), signed(0), 0.0)
+    return forest
+
+
+@helper
+def _optimise(
+    forest: Forest,
+    rivals: Rivals,
+    heats: Floats,
+    queue: Ints,
+    order: Ints,
+    effort: Floats,
+    stop: Bools,
+) -> Floats:
+    """Pivot until a sweep of every edge finds no gain. Returns how each node's price has risen."""
+    ends, slacks, counters = rivals.ends, rivals.slacks, forest.counters
+    entering, gains = np.empty(len(ends) + 1, np.uint32), np.empty(len(ends) + 1)
+    rises, penalty = np.zeros(len(forest.flows)), PENALTY
+    while True:
+        short = _reprice(forest, rivals, heats, penalty, queue, order, rises)
+        if counters[1] > effort[0] or stop[0]:
+            break
+        counters[1] += 3 * len(rises) + len(ends)
+        gaining, before = unsigned(0), counters[0]
+        for edge in range(len(ends)):
+            gain = -(slacks[edge] + rises[ends[edge, 0]] + rises[ends[edge, 1]])
+            entering[gaining], gains[gaining] = edge, gain
+            gaining += unsigned(gain > NO_GAIN)
+        for index in _largest_first(gains[:gaining]):
+            edge = signed(entering[index])
+            node, site = signed(ends[edge, 1]), signed(ends[edge, 0])
+            pivot(forest, node, site, edge, signed(0), -gains[index])
+        if counters[0] == before:
+            if not short or penalty > PENALTY:
+                break
+            penalty *= HARSHER
+    effort[0] -= counters[1]
+    return rises
+
+
+@routine
+def _reprice(
+    forest: Forest,
+    rivals: Rivals,
+    heats: Floats,
+    penalty: float,
+    queue: Ints,
+    order: Ints,
+    rises: Floats,
+) -> bool:
+    """Write the rises that make the tree's edges tight. Says if any carries less than nothing."""
+    count, short, queued = len(queue), False, 0
+    for index in range(parents_first(forest, queue, order)):
+        node = order[index]
+        edge = forest.edges[node]
+        rises[node] = -rivals.slacks[edge] - rises[unsigned(forest.links[node, PARENT])]
+        forest.slacks[node] = 0.0
+        if forest.flows[node] < 0:
+            rises[node] += penalty * heats[rivals.points[rivals.ends[edge, 1] - count]]
+            short = True
+        queue[unsigned(queued)] = node
+        queued += node < count
+    # The rest are roots, which stay so. Any site may stand in for them.
+    for index in range(queued, count):
+        queue[index] = 0
+    # Most points are leaves, which need no order.
+    for index in range(count, len(rises)):
+        node = unsigned(index)
+        tight = -rivals.slacks[forest.edges[node]] - rises[unsigned(forest.links[node, PARENT])]
+        rises[node], forest.slacks[node] = tight if forest.flows[node] >= 0 else rises[node], 0.0
+    return short
 
 
 @helper
@@ -178,94 +241,3 @@ def _largest_first(gains: Floats) -> Ints:
         order[firsts[rank]] = index
         firsts[rank] += 1
     return order
-
-
-@routine
-def _parents_first(forest: Forest, order: Ints) -> int:
-    """List the nodes that have a parent, each after it. Returns how many there are."""
-    links, used = forest.links, 0
-    forest.counters[2] += 1
-    mark = forest.counters[2]
-    for first in range(len(links)):
-        node, size = unsigned(first), 0
-        while links[node, MARK] != mark and links[node, PARENT] >= 0:
-            links[node, MARK], forest.paths[0, unsigned(size)] = mark, node
-            node, size = unsigned(links[node, PARENT]), size + 1
-        for index in range(size):
-            order[unsigned(used + index)] = forest.paths[0, unsigned(size - 1 - index)]
-        used += size
-    return used
-
-
-@routine
-def _pivot(forest: Forest, node: int, site: int, edge: int, flow: int, slack: float) -> None:
-    """Send mass round the cycle that an edge closes, whichever way is cheaper, until one empties.
-
-    The edge is outside the tree, carries `flow`, and joins a point's node to a site.
-    """
-    links, _, flows, slacks, paths, counters = forest
-    counters[2] += 1
-    mark, one, other, steps, top = counters[2], unsigned(node), unsigned(site), 0, -1
-    links[one, MARK] = links[other, MARK] = mark
-    # Both ends climb at once, until one crosses the other's trail. A root stays where it is.
-    while top < 0:
-        paths[0, unsigned(steps)], paths[1, unsigned(steps)] = one, other
-        steps += 1
-        if links[one, PARENT] >= 0:
-            one = unsigned(links[one, PARENT])
-            top = signed(one) if links[one, MARK] == mark else top
-            links[one, MARK] = mark
-        if links[other, PARENT] >= 0 and top < 0:
-            other = unsigned(links[other, PARENT])
-            top = signed(other) if links[other, MARK] == mark else top
-            links[other, MARK] = mark
-    counters[1] += 6 * steps + 20
-    # Going forward, the first link from each end gives up mass, the next gains it, and so on.
-    gain = slack
-    for side in range(2):
-        sign = -1.0
-        for index in range(steps):
-            if paths[side, index] == top:
-                break
-            gain, sign = gain + sign * slacks[paths[side, index]], -sign
-    way = 1 if gain < -NO_GAIN else -1
-    if way < 0 and flow == 0:
-        return
-    amount, leaving, leaving_side = UNBOUNDED if way > 0 else flow, -1, 0
-    for side in range(2):
-        change = -way
-        for index in range(steps):
-            link = paths[side, index]
-            if link == top:
-                break
-            own = flows[link]
-            # What is below nothing may come back up to it, but go no lower.
-            room = max(own, 0) if change < 0 else -own if own < 0 else UNBOUNDED
-            if room < amount:
-                amount, leaving, leaving_side = room, signed(link), side
-            change = -change
-    counters[0] += 1
-    for side in range(2):
-        change = -way * amount
-        for index in range(steps):
-            if paths[side, index] == top:
-                break
-            flows[paths[side, index]] += change
-            change = -change
-    if leaving >= 0:
-        child, parent = (site, node) if leaving_side else (node, site)
-        _hang(forest, child, parent, leaving, edge, flow + way * amount, slack)
-
-
-@routine
-def _hang(
-    forest: Forest, node: int, parent: int, last: int, edge: int, flow: int, slack: float
-) -> None:
-    """Give a node a new link, turning round its old ones up to that of `last`, which is dropped."""
-    while node >= 0:
-        at, following = unsigned(node), signed(forest.links[unsigned(node), PARENT])
-        forest.links[at, PARENT] = parent
-        forest.edges[at], edge = edge, signed(forest.edges[at])
-        forest.flows[at], flow = flow, forest.flows[at]
-        forest.slacks[at], slack = slack, forest.slacks[at]
-        parent, node = node, -1 if node == last else following
