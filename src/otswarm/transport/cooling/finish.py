@@ -35,6 +35,8 @@ NEARBY, SWEEPS = 25_000, 24
 GREAT_GAIN = 0.2
 # Rounds that only rounding error undid, after which the solve gives up its certificate.
 MAX_STALLS = 20
+# What the first pivots are given for each edge, at least.
+PIVOTING_EFFORT = 2_000
 # Checking a point takes about as long as looking at this many edges.
 CHECKING_EFFORT = 30
 
@@ -116,6 +118,8 @@ class Finish:
         self.prices = stage.prices.copy()
         self._list(self.prices, 1.0)
         self._contest = self._widened(self._contest)
+        # Near ties make many edges and many pivots, and pivots cut short leave nothing of use.
+        self._effort[0] = max(self._effort[0], PIVOTING_EFFORT * len(self._contest.sites))
         blur_flows(self._contest, self.prices, self._masses, heats, self._sites[:, MASS].copy())
         if len(self._sheaf.runs) > 1:
             self._sheaf.pair.map(lambda run: self._pivot_within(run, heats), self._sheaf.runs)

@@ -12,9 +12,9 @@ import numpy as np
 from otswarm.arrays import Bools, Floats, Ints
 from otswarm.transport.cooling.crowds import (
     COLDEST,
+    Thermostat,
     crowds_of,
     sharpened_prices,
-    still_hot,
 )
 from otswarm.transport.cooling.sheaf import Sheaf
 from otswarm.transport.cooling.sheets import Sheet
@@ -28,17 +28,14 @@ from otswarm.transport.kernels.groups import variances
 COOLING, GENTLE_COOLING, ROUGH_STAGES = 3.0, 2.3, 2
 # A group is split when the cost varies over it by this many heats.
 COARSENESS = 1.2
-# So few points, over which the cost varies by so few heats, are no harder to share out than one.
-BUNDLE_POINTS, BUNDLE_VARIATION = 64, 0.003
+# So few points, over which the cost varies by so few heats, are no harder to share out than two.
+BUNDLE_POINTS, BUNDLE_VARIATION, BUNDLE_SIZE = 64, 0.003, 2.0
 # How many heats behind its best a point lists sites: at first, and once a stage has had trouble.
 DEPTH, TROUBLED_DEPTH = 6.0, 12.0
 CARE = Care(steps=3, rescues=4)
 # A stage of so few groups for each site is cheap, and settles which links carry mass across gaps.
 # A link that is lost is dear to find again, so it lists further and goes on until they are still.
 SMALL, SMALL_DEPTH, SMALL_CARE = 0.4, 16.0, Care(steps=12, swing=0.3, joinings=36)
-# A stage that needs all its steps is a sign that some region is already too cold, and that colder
-# ones would spoil it. The aim is then loosened by this factor, up to a limit.
-LOOSER, LOOSEST = 2.0, 4.0
 
 
 class Cooled(NamedTuple):
@@ -65,8 +62,8 @@ def cool(sites: Floats, sheaf: Sheaf, crowd: float, warily: bool = False) -> Coo
 
 class _Cooling:
     def __init__(self, sites: Floats, sheaf: Sheaf, crowd: float, warily: bool) -> None:
-        self._sheaf, self._crowd, self._sites = sheaf, crowd, Side(sites)
-        self._depth, self._loosest = SMALL_DEPTH if warily else DEPTH, crowd * LOOSEST
+        self._sheaf, self._thermostat, self._sites = sheaf, Thermostat(crowd), Side(sites)
+        self._depth = SMALL_DEPTH if warily else DEPTH
         self._points = sheaf.numbered(lambda k, _: Side(sheaf.points[sheaf.runs[k]]), True)
         reaches = [np.einsum("ij,ij->i", s[:, :3], s[:, :3]).max() for s in (sites, sheaf.points)]
         heat = np.sqrt(reaches[0] * reaches[1] + COLDEST) / COOLING ** (0.5 if warily else 1)
@@ -90,7 +87,8 @@ class _Cooling:
         if stage.steps > 1 and not small:
             self._depth = max(self._depth, TROUBLED_DEPTH)
         if stage.steps >= CARE.steps and not small:
-            self._crowd = min(self._crowd * LOOSER, self._loosest)
+            # Some region is already too cold, and colder ones would spoil it.
+            self._thermostat.loosen()
         site_heats = stage.site_heats()
         moments = self._sheaf.numbered(
             lambda k, s: survey.site_moments(*s.plan, stage.sites, points[k].groups)
@@ -98,14 +96,15 @@ class _Cooling:
         means, spreads = survey.centre_moments(sum(moments[1:], moments[0]))
         surveys = self._sheaf.numbered(lambda k, sheet: _surveyed(stage, sheet, points[k]))
         crowds = self._crowds(stage, spreads, [sizes for _, sizes in surveys])
-        hot = still_hot(stage, crowds, sites.sizes * 1.0, self._crowd)
+        hot = self._thermostat.still_hot(stage, crowds, sites.sizes * 1.0)
         if hot is None:
             return self._result(stage, means)
         rims = self._sheaf.each(lambda s: survey.site_rims(*s.plan, stage.sites, means, site_heats))
         survey.add_rims(spreads, rims[0], rims[-1])
         self._rough = ROUGH_STAGES if stage.steps > 1 else self._rough - 1
         cooling = GENTLE_COOLING if self._rough > 0 else COOLING
-        limits = np.where(crowds[:, 0] > self._crowd, COARSENESS / cooling * site_heats, COLDEST)
+        crowded = crowds[:, 0] > self._thermostat.aim
+        limits = np.where(crowded, COARSENESS / cooling * site_heats, COLDEST)
         prices, firsts = sharpened_prices(stage, hot, cooling), sites.split(spreads, limits)
         self.prices = self._inherited(stage, prices, firsts, sites.groups, means)
         # The first splits pass over all the rows many times, however few the lines.
@@ -144,7 +143,9 @@ def _surveyed(stage: Stage, sheet: Sheet, side: Side) -> tuple[Floats, Floats]:
     """The spreads of one sheet's groups, and how many points each is to count as."""
     spreads = survey.point_spreads(*sheet.plan, stage.sites, side.groups)
     tied = variances(side.groups, spreads) < np.square(BUNDLE_VARIATION * sheet.heats)
-    return spreads, np.where(tied & (side.sizes <= BUNDLE_POINTS), 1.0, side.sizes)
+    return spreads, np.where(
+        tied & (side.sizes <= BUNDLE_POINTS), np.minimum(side.sizes, BUNDLE_SIZE), side.sizes
+    )
 
 
 def _split(side: Side, sheet: Sheet, spreads: Floats, hot: Bools, cooling: float) -> Floats:
