@@ -14,7 +14,7 @@ from otswarm.transport.frames import Frame, balancing, mean_square
 from otswarm.transport.kernels.moments import row_moments
 from otswarm.transport.kernels.solve import DUAL_ROUNDING, MEMORY_COLUMNS, START, WARM
 from otswarm.transport.pair import Pair
-from otswarm.transport.plan import Cloud, Solution
+from otswarm.transport.plan import Cloud, Plan, Solution
 
 # Columns of a site's memory. The heat follows those of the kernels.
 PRICE, HEAT = 3, MEMORY_COLUMNS
@@ -23,6 +23,9 @@ PRICE, HEAT = 3, MEMORY_COLUMNS
 CROWD, SPARSE_CROWD, SPLIT_CROWD = 25.0, 14.0, 5.0
 # The effort that pivots from the last optimum are given, for each site and each point.
 RESUMING_EFFORTS = (6_000.0, 1_200.0)
+# For pivots from the optimum of a nearby problem: the effort for each point, which is more if
+# sites split points; and the heat, as a share of the difference between the two.
+ADOPTING_EFFORTS, ADOPTING_HEAT = (2_500.0, 12_000.0), 1e-3
 
 
 class CoolingSolver:
@@ -66,6 +69,15 @@ class CoolingSolver:
             return not self._sheaf.stop[0] and self._finish.resume(
                 before, self._heats, prices, effort
             )
+        return False
+
+    def adopt(self, plan: Plan, prices: Floats, error: float) -> bool:
+        """As `start`, from the optimum for products that are out by about `error`."""
+        self._finish, self._heats = self._new_finish(), np.zeros(len(prices))
+        heats = np.full(len(self._masses), ADOPTING_HEAT * error)
+        effort = ADOPTING_EFFORTS[self._splits] * len(heats)
+        with suppress(CoolingError):
+            return not self._sheaf.stop[0] and self._finish.adopt(plan, prices, heats, effort)
         return False
 
     def solve(self, effort: float, memory: Floats) -> Solution:

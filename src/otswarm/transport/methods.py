@@ -73,20 +73,32 @@ def solve_run(
 
 def _solve_large(sites: Cloud, points: Cloud, memory: Floats, deadline: float) -> Solution:
     frames = Frame(sites), Frame(points)
+    stacks = None
     if (found := sorted_solution(sites, points, *frames)) is not None:
         solution, prices = Solution(found[0], True, 0.0), found[1]
     elif (stacks := stacked(sites, *frames)) is not None:
-        solution, prices = _solve_afresh(stacks.cloud, points, deadline)
-        prices = stacks.spread(Frame(stacks.cloud).size * prices)
+        solution, prices = _solve_afresh(stacks.merged.cloud, points, deadline)
+        prices = stacks.merged.spread(Frame(stacks.merged.cloud).size * prices)
         solution = solution._replace(plan=stacks.restore(solution.plan))
     elif (stacks := stacked(points, *frames[::-1])) is not None:
-        solution, prices = _solve_afresh(sites, stacks.cloud, deadline)
-        prices = Frame(stacks.cloud).size * prices
+        solution, prices = _solve_afresh(sites, stacks.merged.cloud, deadline)
+        prices = Frame(stacks.merged.cloud).size * prices
         solution = solution._replace(plan=stacks.restore(solution.plan.transposed()).transposed())
     else:
         return _solve_by_turns(sites, points, frames, memory, deadline)
     memory[:, :PRICE], memory[:, PRICE], memory[:, START] = frames[0].rows()[:, :3], prices, COLD
-    return solution
+    if stacks is None or stacks.exact:
+        return solution
+    with Pair() as pair, _stopping(deadline) as stop:
+        solver, effort = CoolingSolver(sites, points, frames, pair, stop), _effort(sites, points)
+        adopted = not config.DISABLE_JIT and solver.adopt(solution.plan, prices, stacks.error)
+        if adopted and (final := solver.solve(FINISH_EFFORT * effort, memory)).optimal:
+            memory[:, START] = COLD
+            return final
+        if stop[0]:
+            return solution._replace(optimal=False)
+    memory[:, START] = COLD
+    return _solve_by_turns(sites, points, frames, memory, deadline)
 
 
 def _solve_afresh(sites: Cloud, points: Cloud, deadline: float) -> tuple[Solution, Floats]:
@@ -102,10 +114,7 @@ def _solve_by_turns(
     if config.DISABLE_JIT:
         # Lanes exist only in compiled code.
         return _run_kernels(sites, points, memory, deadline)
-    count = len(memory)
-    effort = POINT_EFFORT * len(points.masses) + SITE_EFFORT * count
-    effort *= max(1.0, count / LINEAR_SITES)
-    attempts = [_NO_SOLUTION]
+    count, effort, attempts = len(memory), _effort(sites, points), [_NO_SOLUTION]
 
     def succeeds(attempt: Solution) -> bool:
         if len(attempt.plan.rows):
@@ -163,6 +172,12 @@ def _solve_by_turns(
                 break
             effort = 4 * effort if effort < MAX_EFFORT else math.inf
     return attempts[-1]
+
+
+def _effort(sites: Cloud, points: Cloud) -> float:
+    count = len(sites.masses)
+    effort = POINT_EFFORT * len(points.masses) + SITE_EFFORT * count
+    return effort * max(1.0, count / LINEAR_SITES)
 
 
 @contextmanager

@@ -60,4 +60,5 @@ def sharpened_prices(stage: Stage, hot: list[Bools], cooling: float) -> Floats:
     gains = stage.sheaf.numbered(
         lambda k, sheet: sharpening(*sheet.plan, rises, hot[k] * (1 - 1 / cooling))
     )
-    return stage.prices + stage.stiffness_now().step(sum(gains[1:], gains[0])).rises
+    stiffness, excess = stage.stiffness_now(), sum(gains[1:], gains[0])
+    return stage.prices + stiffness.tamed(stiffness.full_step(excess), excess).rises

@@ -35,8 +35,6 @@ NEARBY, SWEEPS = 25_000, 24
 GREAT_GAIN = 0.2
 # Rounds that only rounding error undid, after which the solve gives up its certificate.
 MAX_STALLS = 20
-# What the first pivots are given for each edge, at least.
-PIVOTING_EFFORT = 2_000
 # Checking a point takes about as long as looking at this many edges.
 CHECKING_EFFORT = 30
 
@@ -88,6 +86,18 @@ class Finish:
         self._excess = self._release(self._contest, self.prices)
         return self._may_go_on()
 
+    def adopt(self, plan: Plan, prices: Floats, heats: Floats, effort: float) -> bool:
+        """As `resume`, from a feasible plan and prices that are optimal but for a few heats."""
+        self.prices, self._effort[0] = prices - prices.mean(), effort
+        sites, points, flows = (part[plan.columns.argsort(kind="stable")] for part in plan)
+        costs = -np.einsum("ij,ij->i", self._sites[sites, :3], self._sheaf.points[points, :3])
+        starts = points.searchsorted(np.arange(len(heats) + 1))
+        self._contest = Contest(starts, sites.astype(np.uint32), costs, flows)
+        self._sheaf.lay_apart(heats, RESUMING_DEPTH)
+        self._pivot_on(heats, -1)
+        self._excess = self._release(self._contest, self.prices)
+        return self._may_go_on()
+
     def run(self, effort: float) -> bool:
         """Work on for about so much effort. Says whether the plan is now the optimum."""
         self._effort[0], rounds, stalls = effort, 0, 0
@@ -118,8 +128,6 @@ class Finish:
         self.prices = stage.prices.copy()
         self._list(self.prices, 1.0)
         self._contest = self._widened(self._contest)
-        # Near ties make many edges and many pivots, and pivots cut short leave nothing of use.
-        self._effort[0] = max(self._effort[0], PIVOTING_EFFORT * len(self._contest.sites))
         blur_flows(self._contest, self.prices, self._masses, heats, self._sites[:, MASS].copy())
         if len(self._sheaf.runs) > 1:
             self._sheaf.pair.map(lambda run: self._pivot_within(run, heats), self._sheaf.runs)

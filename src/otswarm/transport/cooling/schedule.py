@@ -28,8 +28,6 @@ from otswarm.transport.kernels.groups import variances
 COOLING, GENTLE_COOLING, ROUGH_STAGES = 3.0, 2.3, 2
 # A group is split when the cost varies over it by this many heats.
 COARSENESS = 1.2
-# So few points, over which the cost varies by so few heats, are no harder to share out than two.
-BUNDLE_POINTS, BUNDLE_VARIATION, BUNDLE_SIZE = 64, 0.003, 2.0
 # How many heats behind its best a point lists sites: at first, and once a stage has had trouble.
 DEPTH, TROUBLED_DEPTH = 6.0, 12.0
 CARE = Care(steps=3, rescues=4)
@@ -94,8 +92,7 @@ class _Cooling:
             lambda k, s: survey.site_moments(*s.plan, stage.sites, points[k].groups)
         )
         means, spreads = survey.centre_moments(sum(moments[1:], moments[0]))
-        surveys = self._sheaf.numbered(lambda k, sheet: _surveyed(stage, sheet, points[k]))
-        crowds = self._crowds(stage, spreads, [sizes for _, sizes in surveys])
+        crowds = self._crowds(stage, spreads)
         hot = self._thermostat.still_hot(stage, crowds, sites.sizes * 1.0)
         if hot is None:
             return self._result(stage, means)
@@ -109,7 +106,7 @@ class _Cooling:
         self.prices = self._inherited(stage, prices, firsts, sites.groups, means)
         # The first splits pass over all the rows many times, however few the lines.
         self._heats = self._sheaf.numbered(
-            lambda k, s: _split(points[k], s, surveys[k][0], hot[k], cooling), busy=True
+            lambda k, s: _split(stage, points[k], s, hot[k], cooling), busy=True
         )
         return None
 
@@ -120,11 +117,11 @@ class _Cooling:
         site_heats = sites.unsorted(stage.site_heats().repeat(sites.sizes))
         return Cooled(sites.unsorted(prices), site_heats, heats, self._depth > DEPTH)
 
-    def _crowds(self, stage: Stage, spreads: Floats, point_sizes: list[Floats]) -> Floats:
+    def _crowds(self, stage: Stage, spreads: Floats) -> Floats:
         # Sites that tie whatever the heat count as one.
         varies = variances(stage.sites, spreads) > COLDEST**2
         sizes = np.where(varies, self._sites.sizes, 1.0)
-        return crowds_of(stage, point_sizes, sizes)
+        return crowds_of(stage, [side.sizes * 1.0 for side in self._points], sizes)
 
     def _inherited(
         self, stage: Stage, prices: Floats, firsts: Ints, children: Floats, means: Floats
@@ -139,17 +136,9 @@ class _Cooling:
         return prices + heats[parents] * np.log(np.where(gains > 0, gains, 1))
 
 
-def _surveyed(stage: Stage, sheet: Sheet, side: Side) -> tuple[Floats, Floats]:
-    """The spreads of one sheet's groups, and how many points each is to count as."""
-    spreads = survey.point_spreads(*sheet.plan, stage.sites, side.groups)
-    tied = variances(side.groups, spreads) < np.square(BUNDLE_VARIATION * sheet.heats)
-    return spreads, np.where(
-        tied & (side.sizes <= BUNDLE_POINTS), np.minimum(side.sizes, BUNDLE_SIZE), side.sizes
-    )
-
-
-def _split(side: Side, sheet: Sheet, spreads: Floats, hot: Bools, cooling: float) -> Floats:
+def _split(stage: Stage, side: Side, sheet: Sheet, hot: Bools, cooling: float) -> Floats:
     """Split one sheet's groups for the next stage, and give their heats."""
+    spreads = survey.point_spreads(*sheet.plan, stage.sites, side.groups)
     colder = sheet.heats / cooling
     firsts = side.split(spreads, COARSENESS * colder)
     return np.where(hot, colder, sheet.heats).repeat(firsts[1:] - firsts[:-1])

@@ -12,7 +12,7 @@ import numpy as np
 from otswarm.arrays import Bools, Floats
 from otswarm.transport.cooling.sheaf import Sheaf, priced
 from otswarm.transport.cooling.sheets import Sheet
-from otswarm.transport.cooling.stiffness import REDUCTION, Stiffness
+from otswarm.transport.cooling.stiffness import REDUCTION, Step, Stiffness
 from otswarm.transport.kernels.bids import winning_prices
 from otswarm.transport.kernels.blur import share_out, sites_won
 from otswarm.transport.kernels.groups import MASS
@@ -23,6 +23,8 @@ STALE_SHIFT = 0.7
 # A part of the plan that is out by this share of a point is joined to the rest, so often a step
 # at most.
 SHUT_IN, JOININGS = 0.2, 3
+# So is one that a step of such a swing would raise by so many heats, which would take many steps.
+CLIFF_SWING, CLIFF = 2.0, 12.0
 # The loads are balanced when they are out by less than these shares, on average and at worst.
 MEAN_ERROR, WORST_ERROR = 0.01, 0.3
 # Newton steps in a row that gain little.
@@ -46,7 +48,7 @@ class Care(NamedTuple):
     strictness: float = 1.0
     reduction: float = REDUCTION
     rescues: int = 8
-    joinings: int = 3
+    joinings: int = 9
 
 
 class Stage:
@@ -88,8 +90,9 @@ class Stage:
                 if np.abs(self._overloads).max() < 0.7:
                     break
                 self._relax()
-            joinings -= self._connect(min(joinings, JOININGS))
-            length, stale = self._newton_step(care.reduction)
+            full, joined = self._connect(min(joinings, JOININGS), care.reduction)
+            joinings -= joined
+            length, stale = self._newton_step(full, care.reduction)
             errors, misplaced = self._errors() * care.strictness, self.misplaced()
             close = errors.max() < WORST_ERROR and errors @ self.capacities < MEAN_ERROR
             if self.sheaf.stop[0] or (close and length == 1 and self._swing < care.swing):
@@ -98,16 +101,32 @@ class Stage:
             if (idle > MAX_IDLE or step >= care.steps) and not misplaced > DERAILED:
                 return
 
-    def _connect(self, most: int) -> int:
-        """Make the stiffness, after price shifts across gaps that shut mass in. Counts them."""
-        joinings = 0
+    def _connect(self, most: int, reduction: float) -> tuple[Step, int]:
+        """Make the stiffness, after price shifts across gaps that shut mass in.
+
+        Returns its full step, and how many shifts there were.
+        """
+        joinings, least = 0, SHUT_IN / len(self.sheaf.points)
         while True:
             self.stiffness = Stiffness(self.sheaf, self.capacities)
-            inside, excess = self.stiffness.shut_in(self._loads - self.capacities)
-            if excess * len(self.sheaf.points) < SHUT_IN or joinings == most:
-                return joinings
+            excesses = self._loads - self.capacities
+            inside, excess = self.stiffness.shut_in(excesses)
+            if excess < least or joinings == most:
+                full = self.stiffness.full_step(excesses, reduction)
+                if joinings == most or full.swing < CLIFF_SWING:
+                    return full, joinings
+                inside = self._above_cliff(full.rises)
+                if (excess := excesses[inside].sum()) < least:
+                    return full, joinings
             self._list_tamed(self.prices + inside * self._toll(inside, excess))
             joinings += 1
+
+    def _above_cliff(self, rises: Floats) -> Bools:
+        """Any sites that would rise far above the rest, since only faint links lead out of them."""
+        order = rises.argsort()
+        heats = self.site_heats()[order]
+        jumps = np.diff(rises[order]) / np.maximum(heats[1:], heats[:-1])
+        return rises > (rises[order[jumps.argmax()]] if jumps.max() > CLIFF else np.inf)
 
     def _toll(self, inside: Bools, excess: float) -> float:
         """The rise of these sites' prices at which they would lose so much mass."""
@@ -127,10 +146,10 @@ class Stage:
         share = np.clip(1 - (lost[last] - excess) / masses[held[last]], 1e-3, 1)
         return float(tolls[held[last]] + heats[held[last]] * np.log(share))
 
-    def _newton_step(self, reduction: float) -> tuple[float, bool]:
+    def _newton_step(self, full: Step, reduction: float) -> tuple[float, bool]:
         """Returns the share of a full step that was taken, and whether the lines are now stale."""
         capacities, prices, overloads = self.capacities, self.prices, self._overloads
-        rises, self._swing, shift = self.stiffness.step(self._loads - capacities, reduction)
+        rises, self._swing, shift = self.stiffness.tamed(full, self._loads - capacities, reduction)
         allowed = 1.2 * self._errors() @ capacities + 1e-6
         low, high = np.minimum(overloads, 0) - 4, np.maximum(overloads, 0) + 2
         length = 1.0

@@ -36,17 +36,22 @@ class Stiffness:
         sheaf.each(lambda s: weigh(*s.plan, floors, FLOOR, s.weights, s.softs))
         self._factorise()
 
-    def step(self, excess: Floats, reduction: float = REDUCTION) -> Step:
-        """`rises`, cut down until they shift no spring too far."""
-        for stiffenings in range(MAX_STIFFENINGS + 1):
-            rises = self.rises(excess, reduction)
-            swing, shift = self._swing(rises)
-            if swing < 1 or stiffenings == MAX_STIFFENINGS:
-                break
+    def full_step(self, excess: Floats, reduction: float = REDUCTION) -> Step:
+        """`rises`, however far they shift a spring."""
+        rises = self.rises(excess, reduction)
+        return Step(rises, *self._swing(rises))
+
+    def tamed(self, step: Step, excess: Floats, reduction: float = REDUCTION) -> Step:
+        """The full step for this excess, cut down until it shifts no spring too far."""
+        if step.swing < 1:
+            return step
+        for _ in range(MAX_STIFFENINGS):
             # A link that cannot carry what is asked of it is stiffened, so the rest can go on.
-            self._swing(rises, stiffen=True)
+            self._swing(step.rises, stiffen=True)
             self._factorise()
-        return Step(rises / max(swing, 1), 1.0 if stiffenings else swing, shift / max(swing, 1))
+            if (step := self.full_step(excess, reduction)).swing < 1:
+                break
+        return Step(step.rises / max(step.swing, 1), 1.0, step.shift / max(step.swing, 1))
 
     def _swing(self, rises: Floats, stiffen: bool = False) -> tuple[float, float]:
         """As `springs.swing`, for all the sheets."""
