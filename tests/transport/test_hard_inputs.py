@@ -10,6 +10,7 @@ from scipy.spatial.transform import Rotation
 from otswarm import Assigner
 from otswarm.transport import arranging, large, methods, pair
 from otswarm.transport.cooling import factor, sheaf, sheets
+from otswarm.transport.cooling.stage import Stage
 from support.transport import assert_sound, make_problem, optimum, problems, rounding
 from transport_certificate import CertificateError, certify, least_costs
 from transport_shapes import Input
@@ -103,10 +104,79 @@ def test_a_hard_shape_is_certified_without_a_long_search(name, monkeypatch):
 def test_ties_that_rounding_error_breaks_do_not_stall_the_finish(monkeypatch):
     cool_everything(monkeypatch)
     forbid_the_slow_way(monkeypatch)
+    monkeypatch.setattr(methods, "stacked", lambda *arguments: None)
     positions, targets, _ = Input("lattice", "towns").make(5000, 50_000, 137)
     turn, utm = Rotation.from_rotvec([0.3, -1.1, 0.7]).as_matrix(), np.array([5e5, 5e6, 100])
     positions, targets = 50 * positions @ turn + utm, 50 * targets @ turn + utm
     certified(Assigner(targets).assign(positions), positions, targets)
+
+
+def tilted_in_utm(name, robots, samples):
+    positions, targets, weights = Input(*name.split("/")).make(robots, samples)
+    turn, utm = Rotation.from_rotvec([0.3, -1.1, 0.7]).as_matrix(), np.array([5e5, 5e6, 100])
+    return 50 * positions @ turn + utm, 50 * targets @ turn + utm, weights
+
+
+def count_stages(patch):
+    counts, balance = [], Stage.balance
+
+    def counted(self, care):
+        counts.append(self.sheaf.line_count)
+        balance(self, care)
+
+    patch.setattr(Stage, "balance", counted)
+    return counts
+
+
+@pytest.mark.parametrize("name", ["rough-grid/lattice/random", "lattice/text/lognormal"])
+@pytest.mark.parametrize("patient", [False, True])
+def test_stacks_that_rounding_error_blurs_are_mended_or_given_up(monkeypatch, name, patient):
+    mend, outcomes = large.CoolingSolver.mend, []
+
+    def noted(*arguments):
+        outcomes.append(mend(*arguments))
+        return outcomes[-1]
+
+    monkeypatch.setattr(large.CoolingSolver, "mend", noted)
+    if not patient:
+        monkeypatch.setattr(large, "MENDING_EFFORTS", (1.0, 1.0))
+    positions, targets, weights = tilted_in_utm(name, 500, 5000)
+    assigner = Assigner(targets, weights)
+    result = assigner.assign(positions)
+    assert certified(result, positions, targets, weights) == pytest.approx(
+        optimum(positions, targets, weights), rel=1e-10
+    )
+    assert (outcomes[0] is not None) == patient
+    certified(assigner.assign(result.goals), result.goals, targets, weights)
+
+
+def test_stacks_that_there_is_no_time_to_mend_are_not_called_optimal():
+    positions, targets, weights = tilted_in_utm("rough-grid/lattice/random", 500, 5000)
+    result = Assigner(targets, weights, time_budget=0).assign(positions)
+    assert not result.optimal
+    assert_sound(result, positions, targets, weights)
+
+
+@pytest.mark.parametrize("weighing", ["equal", "random"])
+def test_a_grid_over_crop_rows_lists_no_more_than_a_plain_fleet(monkeypatch, weighing):
+    lines = count_stages(monkeypatch)
+    Assigner(*Input("gaussian", "gaussian", weighing).make(2500, 25_000)[1:]).assign(
+        np.random.default_rng(0).normal(size=(2500, 2))
+    )
+    plain = max(lines)
+    lines.clear()
+    positions, targets, weights = Input("grid", "rows", weighing).make(2500, 25_000)
+    certified(Assigner(targets, weights).assign(positions), positions, targets, weights)
+    assert max(lines) <= plain
+
+
+def test_cooling_ends_where_the_optimum_itself_is_crowded(monkeypatch):
+    stages = count_stages(monkeypatch)
+    positions, targets, weights = Input("lattice", "lattice", "pareto").make(2000, 6000, 1096)
+    shares = np.random.default_rng(3).lognormal(0, 1, 2000)
+    result = Assigner(targets, weights, shares=shares).assign(positions)
+    certified(result, positions, targets, weights, shares)
+    assert len(stages) <= 14  # Down to rounding error would be thirty.
 
 
 def test_drones_in_one_column_get_patches_of_an_upright_wall():

@@ -4,6 +4,7 @@ import math
 from contextlib import suppress
 
 import numpy as np
+from numba import config
 
 from otswarm.arrays import Bools, Floats, Ints
 from otswarm.transport.cooling.finish import Finish
@@ -12,7 +13,7 @@ from otswarm.transport.cooling.sheaf import Sheaf
 from otswarm.transport.cooling.sheets import CoolingError
 from otswarm.transport.frames import Frame, balancing, mean_square
 from otswarm.transport.kernels.moments import row_moments
-from otswarm.transport.kernels.solve import DUAL_ROUNDING, MEMORY_COLUMNS, START, WARM
+from otswarm.transport.kernels.solve import COLD, DUAL_ROUNDING, MEMORY_COLUMNS, START, WARM
 from otswarm.transport.pair import Pair
 from otswarm.transport.plan import Cloud, Plan, Solution
 
@@ -25,7 +26,7 @@ CROWD, SPARSE_CROWD, SPLIT_CROWD = 25.0, 14.0, 5.0
 RESUMING_EFFORTS = (6_000.0, 1_200.0)
 # For pivots from the optimum of a nearby problem: the effort for each point, which is more if
 # sites split points; and the heat, as a share of the difference between the two.
-ADOPTING_EFFORTS, ADOPTING_HEAT = (2_500.0, 12_000.0), 1e-3
+MENDING_EFFORTS, MENDING_HEAT = (2_500.0, 12_000.0), 1e-3
 
 
 class CoolingSolver:
@@ -33,6 +34,7 @@ class CoolingSolver:
 
     Attributes:
         troubled: Whether the shapes gave the last cooling any trouble.
+        ties: If the last `start` gave up because sites tie, a number that those share.
     """
 
     def __init__(
@@ -40,6 +42,7 @@ class CoolingSolver:
     ) -> None:
         self._capacities, self._masses = sites.masses, points.masses
         self._frames, self.troubled = frames, False
+        self.ties: Ints | None = None
         self._site_matrix, self._point_matrix = balancing(*frames)
         self._sites = frames[0].rows(self._site_matrix)
         self._sheaf = Sheaf(frames[1].rows(self._point_matrix), len(self._sites), pair, stop)
@@ -50,7 +53,9 @@ class CoolingSolver:
     def start(self, effort: float, warily: bool = False) -> bool:
         """Find nearly optimal prices from nothing. Says whether that worked."""
         with suppress(CoolingError):
-            if (cooled := cool(self._sites, self._sheaf, self._aim, warily)) is not None:
+            cooled = cool(self._sites, self._sheaf, self._aim, warily)
+            self.ties = None if cooled is None else cooled.ties
+            if cooled is not None and self.ties is None:
                 self._finish, self._heats = self._new_finish(), cooled.site_heats
                 self._finish.start(cooled, self._splits, effort)
                 self.troubled = cooled.troubled
@@ -71,14 +76,21 @@ class CoolingSolver:
             )
         return False
 
-    def adopt(self, plan: Plan, prices: Floats, error: float) -> bool:
-        """As `start`, from the optimum for products that are out by about `error`."""
+    def mend(self, plan: Plan, prices: Floats, error: float, memory: Floats) -> Solution | None:
+        """The optimum, from one whose products are out by about `error`; or None, if it is far.
+
+        The prices go to `memory`. They are no start for the next solve, in which nothing will tie.
+        """
+        if config.DISABLE_JIT or self._sheaf.stop[0]:
+            return None
         self._finish, self._heats = self._new_finish(), np.zeros(len(prices))
-        heats = np.full(len(self._masses), ADOPTING_HEAT * error)
-        effort = ADOPTING_EFFORTS[self._splits] * len(heats)
+        heats = np.full(len(self._masses), MENDING_HEAT * error)
+        effort = MENDING_EFFORTS[self._splits] * len(heats)
         with suppress(CoolingError):
-            return not self._sheaf.stop[0] and self._finish.adopt(plan, prices, heats, effort)
-        return False
+            if self._finish.adopt(plan, prices, heats, effort):
+                solution, memory[:, START] = self.solve(effort / 4, memory), COLD
+                return solution if solution.optimal else None
+        return None
 
     def solve(self, effort: float, memory: Floats) -> Solution:
         """Work on from a start, and write `memory`. Unless optimal, the plan may overfill sites."""

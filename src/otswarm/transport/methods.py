@@ -22,7 +22,7 @@ from otswarm.transport.large import HEAT, PRICE, CoolingSolver, splits_points
 from otswarm.transport.pair import Pair
 from otswarm.transport.plan import Cloud, Plan, Solution, join, overlay
 from otswarm.transport.sorting import sorted_solution
-from otswarm.transport.stacks import stacked
+from otswarm.transport.stacks import Stacks, stacked, stacked_ties
 
 # A block with fewer sites is quick on any shape.
 LARGE_SITES = 64
@@ -77,9 +77,7 @@ def _solve_large(sites: Cloud, points: Cloud, memory: Floats, deadline: float) -
     if (found := sorted_solution(sites, points, *frames)) is not None:
         solution, prices = Solution(found[0], True, 0.0), found[1]
     elif (stacks := stacked(sites, *frames)) is not None:
-        solution, prices = _solve_afresh(stacks.merged.cloud, points, deadline)
-        prices = stacks.merged.spread(Frame(stacks.merged.cloud).size * prices)
-        solution = solution._replace(plan=stacks.restore(solution.plan))
+        solution, prices = _solve_stacked_sites(stacks, points, frames, deadline)
     elif (stacks := stacked(points, *frames[::-1])) is not None:
         solution, prices = _solve_afresh(sites, stacks.merged.cloud, deadline)
         prices = Frame(stacks.merged.cloud).size * prices
@@ -90,19 +88,24 @@ def _solve_large(sites: Cloud, points: Cloud, memory: Floats, deadline: float) -
     if stacks is None or stacks.exact:
         return solution
     with Pair() as pair, _stopping(deadline) as stop:
-        solver, effort = CoolingSolver(sites, points, frames, pair, stop), _effort(sites, points)
-        adopted = not config.DISABLE_JIT and solver.adopt(solution.plan, prices, stacks.error)
-        if adopted and (final := solver.solve(FINISH_EFFORT * effort, memory)).optimal:
-            memory[:, START] = COLD
-            return final
-        if stop[0]:
-            return solution._replace(optimal=False)
-    memory[:, START] = COLD
+        solver = CoolingSolver(sites, points, frames, pair, stop)
+        mended = solver.mend(solution.plan, prices, stacks.error, memory)
+    if mended is not None or stop[0]:
+        return mended or solution._replace(optimal=False)
     return _solve_by_turns(sites, points, frames, memory, deadline)
 
 
+def _solve_stacked_sites(
+    stacks: Stacks, points: Cloud, frames: tuple[Frame, Frame], deadline: float
+) -> tuple[Solution, Floats]:
+    """The solution for the stacks and its prices, dealt out to the sites in each."""
+    solution, prices = _solve_afresh(stacks.merged.cloud, points, deadline)
+    prices = stacks.site_prices(solution.plan, prices, *frames)
+    return solution._replace(plan=stacks.restore(solution.plan)), prices
+
+
 def _solve_afresh(sites: Cloud, points: Cloud, deadline: float) -> tuple[Solution, Floats]:
-    """A feasible solution for clouds that were pressed flat, and its prices."""
+    """A feasible solution for clouds that were merged, and its prices."""
     memory = np.zeros((len(sites.masses), COLUMNS))
     solution = _made_feasible(_solve_large(sites, points, memory, deadline), sites)
     return solution._replace(lower_bound=0.0), memory[:, PRICE]
@@ -114,7 +117,10 @@ def _solve_by_turns(
     if config.DISABLE_JIT:
         # Lanes exist only in compiled code.
         return _run_kernels(sites, points, memory, deadline)
-    count, effort, attempts = len(memory), _effort(sites, points), [_NO_SOLUTION]
+    count = len(memory)
+    effort = POINT_EFFORT * len(points.masses) + SITE_EFFORT * count
+    effort *= max(1.0, count / LINEAR_SITES)
+    attempts = [_NO_SOLUTION]
 
     def succeeds(attempt: Solution) -> bool:
         if len(attempt.plan.rows):
@@ -156,6 +162,13 @@ def _solve_by_turns(
         if cooled_before and stop[0] and (by_kernels(effort, afresh=False) or len(attempts) > 1):
             return attempts[-1]
         cooled = solver.start(effort)
+        if solver.ties is not None:
+            stacks = stacked_ties(sites, *frames, solver.ties)
+            dealt, prices = _solve_stacked_sites(stacks, points, frames, deadline)
+            attempts.append(dealt._replace(optimal=False))
+            if mended := solver.mend(dealt.plan, prices, stacks.error, memory):
+                return mended
+            cooled = solver.start(effort, warily=True)
         if solver.troubled and not warm:
             memory[:, SHYNESS] = TROUBLED_SHYNESS
         if cooled and not stop[0]:
@@ -172,12 +185,6 @@ def _solve_by_turns(
                 break
             effort = 4 * effort if effort < MAX_EFFORT else math.inf
     return attempts[-1]
-
-
-def _effort(sites: Cloud, points: Cloud) -> float:
-    count = len(sites.masses)
-    effort = POINT_EFFORT * len(points.masses) + SITE_EFFORT * count
-    return effort * max(1.0, count / LINEAR_SITES)
 
 
 @contextmanager

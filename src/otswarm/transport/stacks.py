@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from otswarm.arrays import Floats
+from otswarm.arrays import Floats, Ints
 from otswarm.transport.arranging import Arranged, arrange
 from otswarm.transport.frames import Frame
+from otswarm.transport.kernels.moments import row_moments
 from otswarm.transport.plan import Cloud, Plan, overlay
 from otswarm.transport.sorting import NEGLIGIBLE
 
@@ -18,9 +19,9 @@ NEAR_TIE = 1e-6
 
 
 class Stacks(NamedTuple):
-    """A cloud pressed into the other's plane, in the frame of `Frame.rows`, and merged.
+    """A cloud in the frame of `Frame.rows`, with the rows that tie merged.
 
-    `heights` are each side's above that plane. Pressing changed a product by about `error`.
+    `heights` are each side's along the stacks. Merging changed a product by about `error`.
     """
 
     merged: Arranged
@@ -39,9 +40,17 @@ class Stacks(NamedTuple):
             return merged.restore(plan)
         stacks = np.arange(len(merged.counts)).repeat(merged.counts)
         rising = np.lexsort((own[merged.members], stacks))
-        order = np.lexsort((other[plan.columns], plan.rows))
+        order = np.lexsort((plan.columns, other[plan.columns], plan.rows))
         members, entries, amounts = overlay(merged.member_masses[rising], plan.amounts[order])
         return Plan(merged.members[rising[members]], plan.columns[order[entries]], amounts)
+
+    def site_prices(self, plan: Plan, prices: Floats, own: Frame, other: Frame) -> Floats:
+        """From the stacks' plan and prices. To a stack's goal, each row is worth what it is."""
+        stacks, partners = self.merged.cloud, other.rows()[:, :3].copy()
+        goals = row_moments(*plan[:2], plan.amounts * 1.0, partners, len(prices))[0]
+        values = Frame(stacks).size * prices - np.einsum("ij,ij->i", stacks.points, goals)
+        goals = np.column_stack([self.merged.spread(along) for along in goals.T])
+        return self.merged.spread(values) + np.einsum("ij,ij->i", own.rows()[:, :3], goals)
 
 
 def stacked(cloud: Cloud, frame: Frame, other: Frame) -> Stacks | None:
@@ -60,3 +69,16 @@ def stacked(cloud: Cloud, frame: Frame, other: Frame) -> Stacks | None:
     flat = np.rint(rows @ axes[:, 1:] / step) * step @ axes[:, 1:].T
     merged = arrange(Cloud.whole(flat, cloud.masses))
     return Stacks(merged, heights, error) if 2 * len(merged.leaders) <= len(rows) else None
+
+
+def stacked_ties(cloud: Cloud, frame: Frame, other: Frame, ties: Ints) -> Stacks:
+    """The rows that share a number in `ties`, merged at their mean."""
+    rows, counts = frame.rows(), np.bincount(ties, cloud.masses)[ties]
+    sums = np.column_stack([np.bincount(ties, cloud.masses * x)[ties] for x in rows.T[:3]])
+    means = np.true_divide(sums, counts[:, None])
+    offsets = rows[:, :3] - means
+    along = np.linalg.eigh(offsets.T @ offsets)[1][:, -1]
+    # Partners at one height then stay in tree order, so that each row gets a patch of them.
+    heights = rows[:, :3] @ along, np.rint(other.rows()[:, :3] @ along / NEAR_TIE)
+    # Only a check shows that no row could do better than its stack, so these are never `exact`.
+    return Stacks(arrange(Cloud.whole(means, cloud.masses)), heights, 2 * NEGLIGIBLE)

@@ -20,6 +20,7 @@ from otswarm.transport.cooling.sheaf import Sheaf
 from otswarm.transport.cooling.sheets import Sheet
 from otswarm.transport.cooling.sides import Side
 from otswarm.transport.cooling.stage import Care, Stage
+from otswarm.transport.cooling.ties import tied_sites
 from otswarm.transport.kernels import survey
 from otswarm.transport.kernels.groups import variances
 
@@ -34,22 +35,28 @@ CARE = Care(steps=3, rescues=4)
 # A stage of so few groups for each site is cheap, and settles which links carry mass across gaps.
 # A link that is lost is dear to find again, so it lists further and goes on until they are still.
 SMALL, SMALL_DEPTH, SMALL_CARE = 0.4, 16.0, Care(steps=12, swing=0.3, joinings=36)
+# Ties are looked for once the sites' groups grow in number by less than this factor.
+SETTLED = 1.02
 
 
 class Cooled(NamedTuple):
-    """Each site's price and heat, each point's heat, and whether the shapes gave any trouble."""
+    """Each site's price and heat, each point's heat, and whether the shapes gave any trouble.
+
+    With `ties`, which are as in `ties.tied_sites`, it stopped early.
+    """
 
     prices: Floats
     site_heats: Floats
     heats: Floats
     troubled: bool = False
+    ties: Ints | None = None
 
 
 def cool(sites: Floats, sheaf: Sheaf, crowd: float, warily: bool = False) -> Cooled | None:
     """Prices at which each site competes for about `crowd` points; or None, if time ran out.
 
     Sites and points are rows (x, y, z, mass), with mean zero and mass one in all. Going `warily`
-    takes other heats and deeper lists, for when the first try has gone astray.
+    takes other heats and deeper lists, and cools through ties: it is for a second try.
     """
     cooling = _Cooling(sites, sheaf, crowd, warily)
     while not sheaf.stop[0]:
@@ -66,7 +73,7 @@ class _Cooling:
         reaches = [np.einsum("ij,ij->i", s[:, :3], s[:, :3]).max() for s in (sites, sheaf.points)]
         heat = np.sqrt(reaches[0] * reaches[1] + COLDEST) / COOLING ** (0.5 if warily else 1)
         self.prices: Floats = np.zeros(1)
-        self._rough = ROUGH_STAGES if warily else 0
+        self._rough, self._wary, self._count = ROUGH_STAGES if warily else 0, warily, 0
         self._heats = [np.full(1, heat) for _ in self._points]
 
     def advance(self) -> Cooled | None:
@@ -92,10 +99,14 @@ class _Cooling:
             lambda k, s: survey.site_moments(*s.plan, stage.sites, points[k].groups)
         )
         means, spreads = survey.centre_moments(sum(moments[1:], moments[0]))
-        crowds = self._crowds(stage, spreads)
+        varying = variances(stage.sites, spreads)
+        crowds = self._crowds(stage, varying)
         hot = self._thermostat.still_hot(stage, crowds, sites.sizes * 1.0)
         if hot is None:
             return self._result(stage, means)
+        settled, self._count = count < SETTLED * self._count and not self._wary, count
+        if settled and (ties := tied_sites(stage, sites, points, varying, means)) is not None:
+            return self._result(stage, means)._replace(ties=ties)
         rims = self._sheaf.each(lambda s: survey.site_rims(*s.plan, stage.sites, means, site_heats))
         survey.add_rims(spreads, rims[0], rims[-1])
         self._rough = ROUGH_STAGES if stage.steps > 1 else self._rough - 1
@@ -117,10 +128,9 @@ class _Cooling:
         site_heats = sites.unsorted(stage.site_heats().repeat(sites.sizes))
         return Cooled(sites.unsorted(prices), site_heats, heats, self._depth > DEPTH)
 
-    def _crowds(self, stage: Stage, spreads: Floats) -> Floats:
+    def _crowds(self, stage: Stage, varying: Floats) -> Floats:
         # Sites that tie whatever the heat count as one.
-        varies = variances(stage.sites, spreads) > COLDEST**2
-        sizes = np.where(varies, self._sites.sizes, 1.0)
+        sizes = np.where(varying > COLDEST**2, self._sites.sizes, 1.0)
         return crowds_of(stage, [side.sizes * 1.0 for side in self._points], sizes)
 
     def _inherited(

@@ -1,6 +1,9 @@
 """One side of a problem, in groups that only ever split."""
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from otswarm.arrays import Floats, Ints
 from otswarm.transport.kernels.groups import GROUP_COLUMNS, split_groups
@@ -41,7 +44,7 @@ class Side:
         """The serial number of the cut before each group."""
         return self._cuts[self.starts[:-1]]
 
-    def unsorted(self, values: Floats) -> Floats:
+    def unsorted(self, values: NDArray[Any]) -> NDArray[Any]:
         """One value for each row, put back in the order that the rows came in."""
         ordered = np.empty_like(values)
         ordered[self._ids] = values

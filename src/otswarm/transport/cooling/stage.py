@@ -24,7 +24,7 @@ STALE_SHIFT = 0.7
 # at most.
 SHUT_IN, JOININGS = 0.2, 3
 # So is one that a step of such a swing would raise by so many heats, which would take many steps.
-CLIFF_SWING, CLIFF = 2.0, 12.0
+CLIFF_SWING, CLIFF = 20.0, 60.0
 # The loads are balanced when they are out by less than these shares, on average and at worst.
 MEAN_ERROR, WORST_ERROR = 0.01, 0.3
 # Newton steps in a row that gain little.
