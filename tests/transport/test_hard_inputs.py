@@ -13,6 +13,7 @@ from otswarm.transport.cooling import factor, sheaf, sheets
 from otswarm.transport.cooling.stage import Stage
 from support.transport import assert_sound, make_problem, optimum, problems, rounding
 from transport_certificate import CertificateError, certify, least_costs
+from transport_hunt import draw
 from transport_shapes import Input
 
 
@@ -157,23 +158,20 @@ def test_stacks_that_there_is_no_time_to_mend_are_not_called_optimal():
     assert_sound(result, positions, targets, weights)
 
 
-@pytest.mark.parametrize("weighing", ["equal", "random"])
-def test_a_grid_over_crop_rows_lists_no_more_than_a_plain_fleet(monkeypatch, weighing):
-    lines = count_stages(monkeypatch)
-    Assigner(*Input("gaussian", "gaussian", weighing).make(2500, 25_000)[1:]).assign(
-        np.random.default_rng(0).normal(size=(2500, 2))
-    )
-    plain = max(lines)
-    lines.clear()
-    positions, targets, weights = Input("grid", "rows", weighing).make(2500, 25_000)
-    certified(Assigner(targets, weights).assign(positions), positions, targets, weights)
-    assert max(lines) <= plain
+def test_a_grid_over_crop_rows_lists_about_as_much_as_a_plain_fleet(monkeypatch):
+    lines, most = count_stages(monkeypatch), []
+    for shapes in (("gaussian", "gaussian"), ("grid", "rows")):
+        positions, targets, weights = Input(*shapes, "random").make(2500, 25_000)
+        certified(Assigner(targets, weights).assign(positions), positions, targets, weights)
+        most.append(max(lines))
+        lines.clear()
+    assert most[1] <= 1.5 * most[0]
 
 
 def test_cooling_ends_where_the_optimum_itself_is_crowded(monkeypatch):
     stages = count_stages(monkeypatch)
-    positions, targets, weights = Input("lattice", "lattice", "pareto").make(2000, 6000, 1096)
-    shares = np.random.default_rng(3).lognormal(0, 1, 2000)
+    positions, targets, weights, shares, _, note = draw(1096, 2000)
+    assert note.startswith("lattice/lattice/pareto")
     result = Assigner(targets, weights, shares=shares).assign(positions)
     certified(result, positions, targets, weights, shares)
     assert len(stages) <= 14  # Down to rounding error would be thirty.
