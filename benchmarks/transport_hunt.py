@@ -33,15 +33,6 @@ class Times(NamedTuple):
         return self.first + sum(self.later)
 
 
-class Draw(NamedTuple):
-    positions: Floats
-    targets: Floats
-    weights: Floats | None
-    shares: Floats | None
-    stride: float
-    note: str
-
-
 def run_cycles(
     positions: Floats,
     targets: Floats,
@@ -72,7 +63,8 @@ def plain_times(robots: int, samples: int, cycles: int, stride: float = 1.0) -> 
     return sorted(runs, key=lambda times: times.total)[1]
 
 
-def draw(seed: int, robots: int) -> Draw:
+def try_draw(seed: int, robots: int, cycles: int = 3) -> tuple[float, float, str]:
+    """The first cycle's time and the whole run's, over the plain ones; and what was drawn."""
     rng = np.random.default_rng([seed, 2])
     start, target = (str(name) for name in rng.choice(list(SHAPES), 2))
     drawn = Input(start, target, str(rng.choice(["equal", "equal", *WEIGHTS])))
@@ -93,12 +85,6 @@ def draw(seed: int, robots: int) -> Draw:
     if rng.random() < 0.2:
         shares = rng.lognormal(0, 1, robots)
         notes.append("unequal shares")
-    return Draw(positions, targets, weights, shares, stride, ", ".join(notes))
-
-
-def try_draw(seed: int, robots: int, cycles: int = 3) -> tuple[float, float, str]:
-    """The first cycle's time and the whole run's, over the plain ones; and what was drawn."""
-    positions, targets, weights, shares, stride, note = draw(seed, robots)
     times = run_cycles(positions, targets, weights, cycles, stride, shares)
-    plain = plain_times(robots, len(targets), cycles, stride)
-    return times.first / plain.first, times.total / plain.total, note
+    plain = plain_times(robots, samples, cycles, stride)
+    return times.first / plain.first, times.total / plain.total, ", ".join(notes)

@@ -13,7 +13,6 @@ from otswarm.transport.cooling import factor, sheaf, sheets
 from otswarm.transport.cooling.stage import Stage
 from support.transport import assert_sound, make_problem, optimum, problems, rounding
 from transport_certificate import CertificateError, certify, least_costs
-from transport_hunt import draw
 from transport_shapes import Input
 
 
@@ -170,11 +169,11 @@ def test_a_grid_over_crop_rows_lists_about_as_much_as_a_plain_fleet(monkeypatch)
 
 def test_cooling_ends_where_the_optimum_itself_is_crowded(monkeypatch):
     stages = count_stages(monkeypatch)
-    positions, targets, weights, shares, _, note = draw(1096, 2000)
-    assert note.startswith("lattice/lattice/pareto")
+    positions, targets, weights = Input("lattice", "lattice", "pareto").make(2000, 6000)
+    shares = np.random.default_rng(0).lognormal(0, 1, 2000)
     result = Assigner(targets, weights, shares=shares).assign(positions)
     certified(result, positions, targets, weights, shares)
-    assert len(stages) <= 14  # Down to rounding error would be thirty.
+    assert len(stages) <= 14  # Cooling on in vain takes over twenty.
 
 
 def test_drones_in_one_column_get_patches_of_an_upright_wall():

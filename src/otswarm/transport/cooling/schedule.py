@@ -20,7 +20,7 @@ from otswarm.transport.cooling.sheaf import Sheaf
 from otswarm.transport.cooling.sheets import Sheet
 from otswarm.transport.cooling.sides import Side
 from otswarm.transport.cooling.stage import Care, Stage
-from otswarm.transport.cooling.ties import tied_sites
+from otswarm.transport.cooling.ties import tied_sites, worth_merging
 from otswarm.transport.kernels import survey
 from otswarm.transport.kernels.groups import variances
 
@@ -42,7 +42,7 @@ SETTLED = 1.02
 class Cooled(NamedTuple):
     """Each site's price and heat, each point's heat, and whether the shapes gave any trouble.
 
-    With `ties`, which are as in `ties.tied_sites`, it stopped early.
+    With `ties`, which are as in `ties.tied_sites`, the sites are to be merged and solved again.
     """
 
     prices: Floats
@@ -106,7 +106,7 @@ class _Cooling:
             return self._result(stage, means)
         settled, self._count = count < SETTLED * self._count and not self._wary, count
         if settled and (ties := tied_sites(stage, sites, points, varying, means)) is not None:
-            return self._result(stage, means)._replace(ties=ties)
+            return self._result(stage, means)._replace(ties=ties if worth_merging(ties) else None)
         rims = self._sheaf.each(lambda s: survey.site_rims(*s.plan, stage.sites, means, site_heats))
         survey.add_rims(spreads, rims[0], rims[-1])
         self._rough = ROUGH_STAGES if stage.steps > 1 else self._rough - 1

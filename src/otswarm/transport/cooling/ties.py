@@ -14,8 +14,8 @@ from otswarm.transport.kernels.listing import best_sites
 UNSEEN, ROUNDING = 1e-8, 1e-14
 # Places this near are the same, as far as a survey can tell.
 ALIKE = 1e-6
-# Merging pays if it saves this share of the sites.
-SAVED_SHARE = 0.3
+# Ties among this share of the sites end the cooling. Merging them pays if it saves the second.
+TIED_SHARE, SAVED_SHARE = 0.05, 0.3
 
 
 def tied_sites(
@@ -26,7 +26,7 @@ def tied_sites(
     Each group has the variance of its costs, and a row that starts with its partners' mean.
     """
     tied = (variances < UNSEEN**2) & (sites.sizes > 1)
-    if (sites.sizes[tied] - 1).sum() < SAVED_SHARE * sites.count:
+    if (sites.sizes[tied] - 1).sum() < TIED_SHARE * sites.count:
         return None
     holders = np.concatenate([best_sites(s.tiles, s.lines) for s in stage.sheaf.sheets])
     places = np.concatenate([side.groups[:, :3] for side in points])[tied[holders]]
@@ -44,3 +44,8 @@ def tied_sites(
     numbers = np.unique(np.rint(keys / ALIKE), axis=0, return_inverse=True)[1].ravel()
     alone = len(tied) + np.arange(sites.count)
     return sites.unsorted(np.where(tied.repeat(sites.sizes), numbers.repeat(sites.sizes), alone))
+
+
+def worth_merging(ties: Ints) -> bool:
+    """Otherwise the finish can list them all."""
+    return len(np.unique(ties)) < (1 - SAVED_SHARE) * len(ties)
