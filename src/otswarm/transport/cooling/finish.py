@@ -33,6 +33,9 @@ OVERDRAFT = 0.1
 NEARBY, SWEEPS = 25_000, 24
 # A round that leaves no more than this share of the misplaced mass earns more effort.
 GREAT_GAIN = 0.2
+# Where pivots began the work, they take it up again after a round that leaves more than this share
+# of the misplaced mass, if that is less than so many points.
+CRAWL, REMAINDER = 0.5, 3.0
 # Rounds that only rounding error undid, after which the solve gives up its certificate.
 MAX_STALLS = 20
 # Checking a point takes about as long as looking at this many edges.
@@ -46,6 +49,7 @@ class Finish:
         self._sites, self._capacities, self._sheaf, self._masses = sites, capacities, sheaf, masses
         self._stop, self._effort = sheaf.stop, np.zeros(1)
         self._bridged, self._checks = False, 0
+        self._heats: Floats | None = None
         nothing = np.zeros(0, np.uint32), np.zeros(0), np.zeros(0, np.int64)
         self._contest = Contest(np.zeros(len(masses) + 1, np.int64), *nothing)
         self.prices: Floats = np.zeros(len(sites))
@@ -107,6 +111,9 @@ class Finish:
             # Giving up just as the work comes right would waste all of it.
             if _misplaced(self._excess) < GREAT_GAIN * misplaced:
                 self._effort[0] = max(self._effort[0], effort / 2)
+            elif self._heats is not None and self._crawls(misplaced):
+                self._pivot_on(self._heats, _misplaced(self._excess))
+                self._excess = self._release(self._contest, self.prices)
         return not self._excess.any()
 
     def plan(self) -> Plan:
@@ -118,6 +125,11 @@ class Finish:
         _, sites, costs, flows = self._contest
         values = flows @ (costs + self.prices[sites]) - self._capacities @ self.prices
         return float(values / self._masses.sum())
+
+    def _crawls(self, before: int) -> bool:
+        """Whether the last round passed only specks of what little is misplaced."""
+        left = _misplaced(self._excess)
+        return bool(CRAWL * before < left < REMAINDER * self._masses.mean())
 
     def _may_go_on(self) -> bool:
         return bool(self._effort[0] > 0 and not self._stop[0])
@@ -139,7 +151,7 @@ class Finish:
         pivot_flows(section(self._contest, run), *problem, -1, self._effort.copy(), self._stop)
 
     def _pivot_on(self, heats: Floats, overdraft: int) -> None:
-        problem = (self.prices, self._capacities, self._masses, heats)
+        self._heats, problem = heats, (self.prices, self._capacities, self._masses, heats)
         while self._may_go_on():
             pivot_flows(self._contest, *problem, overdraft, self._effort, self._stop)
             # What one try could not even out is left to shortest paths.

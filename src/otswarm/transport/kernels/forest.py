@@ -10,8 +10,8 @@ import numpy as np
 from otswarm.arrays import Floats, Ints
 from otswarm.transport.kernels.jit import helper, routine, signed, unsigned
 
-# A cycle that gains less than this is rounding error.
-NO_GAIN = 2e-15
+# A cycle that gains less than this is rounding error, which long ones among ties pile up.
+NO_GAIN = 2e-14
 UNBOUNDED = 1 << 62
 # The columns of `links`.
 PARENT, MARK = 0, 1
