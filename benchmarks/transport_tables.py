@@ -37,6 +37,8 @@ HARD = (
     Input("grid", "lattice"),
     Input("grid", "islands", "pareto"),
     Input("tails", "rows", "lognormal"),
+    Input("grid", "rows", "random"),
+    Input("lattice", "lattice", "random"),
 )
 # Robots, and how many draws the hunt makes for them.
 HUNTS = ((2_000, 100), (5_000, 40), (15_000, 15))

@@ -176,6 +176,12 @@ def test_cooling_ends_where_the_optimum_itself_is_crowded(monkeypatch):
     assert len(stages) <= 14  # Cooling on in vain takes over twenty.
 
 
+def test_specks_between_two_lattices_are_passed_without_a_long_search(monkeypatch):
+    forbid_the_slow_way(monkeypatch)
+    positions, targets, weights = Input("lattice", "lattice", "pareto").make(5000, 50_000)
+    certified(Assigner(targets, weights).assign(positions), positions, targets, weights)
+
+
 def test_drones_in_one_column_get_patches_of_an_upright_wall():
     side = np.arange(12.0)
     ground = np.stack(np.meshgrid(side, side, [0.0]), axis=-1).reshape(-1, 3)
