@@ -167,6 +167,17 @@ def test_a_grid_over_crop_rows_lists_about_as_much_as_a_plain_fleet(monkeypatch)
     assert most[1] <= 1.5 * most[0]
 
 
+@pytest.mark.parametrize("budget", [0.02, 0.06, 0.15])
+def test_ties_give_a_sound_plan_wherever_time_runs_out(budget):
+    positions, targets, weights = Input("grid", "rows", "random").make(2500, 25_000)
+    result = Assigner(targets, weights, time_budget=budget).assign(positions)
+    np.testing.assert_allclose(result.coupling.sum(axis=1), 1 / 2500, rtol=1e-9)
+    np.testing.assert_allclose(result.coupling.sum(axis=0), weights / weights.sum(), rtol=1e-9)
+    assert 0 <= result.lower_bound <= result.psi
+    if result.optimal:
+        certified(result, positions, targets, weights)
+
+
 def test_cooling_ends_where_the_optimum_itself_is_crowded(monkeypatch):
     stages = count_stages(monkeypatch)
     positions, targets, weights = Input("lattice", "lattice", "pareto").make(2000, 6000)

@@ -93,7 +93,8 @@ class Finish:
     def adopt(self, plan: Plan, prices: Floats, heats: Floats, effort: float) -> bool:
         """As `resume`, from a feasible plan and prices that are optimal but for a few heats."""
         self.prices, self._effort[0] = prices - prices.mean(), effort
-        sites, points, flows = (part[plan.columns.argsort(kind="stable")] for part in plan)
+        order = plan.columns.argsort(kind="stable")
+        sites, points, flows = (part[order] for part in plan)
         costs = -np.einsum("ij,ij->i", self._sites[sites, :3], self._sheaf.points[points, :3])
         starts = points.searchsorted(np.arange(len(heats) + 1))
         self._contest = Contest(starts, sites.astype(np.uint32), costs, flows)
