@@ -41,7 +41,7 @@ class CoolingSolver:
         self, sites: Cloud, points: Cloud, frames: tuple[Frame, Frame], pair: Pair, stop: Bools
     ) -> None:
         self._capacities, self._masses = sites.masses, points.masses
-        self._frames, self.troubled = frames, False
+        self._frames, self.troubled, self._tries = frames, False, 0
         self.ties: Ints | None = None
         self._site_matrix, self._point_matrix = balancing(*frames)
         self._sites = frames[0].rows(self._site_matrix)
@@ -53,7 +53,8 @@ class CoolingSolver:
     def start(self, effort: float, warily: bool = False) -> bool:
         """Find nearly optimal prices from nothing. Says whether that worked."""
         with suppress(CoolingError):
-            cooled = cool(self._sites, self._sheaf, self._aim, warily)
+            self._tries += warily
+            cooled = cool(self._sites, self._sheaf, self._aim, self._tries)
             self.ties = None if cooled is None else cooled.ties
             if cooled is not None and self.ties is None:
                 self._finish, self._heats = self._new_finish(), cooled.site_heats

@@ -176,14 +176,15 @@ def _solve_by_turns(
                 return attempts[-1]
             effort *= 2
             cooled = solver.start(effort, warily=True)
-        # Cooling is not sure to help. Taking turns with the kernels' own start, at ever more
-        # effort, costs at most a few times what the better of the two needs.
+        # Cooling is not sure to help, and one that has gone astray is slow to mend. So it starts
+        # anew, in turns with the kernels' own start and at ever more effort.
         while len(attempts) == 1 or not stop[0]:
             if cooled and (succeeds(solver.solve(effort, memory)) or stop[0]):
                 break
             if by_kernels(effort if cooled else math.inf) or not cooled or effort == math.inf:
                 break
-            effort = 4 * effort if effort < MAX_EFFORT else math.inf
+            effort = 2 * effort if effort < MAX_EFFORT else math.inf
+            cooled = solver.start(effort, warily=True)
     return attempts[-1]
 
 

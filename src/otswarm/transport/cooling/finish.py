@@ -33,8 +33,8 @@ OVERDRAFT = 0.1
 NEARBY, SWEEPS = 25_000, 24
 # A round that leaves no more than this share of the misplaced mass earns more effort.
 GREAT_GAIN = 0.2
-# Where pivots began the work, they take it up again after a round that leaves more than this share
-# of the misplaced mass, if that is less than so many points.
+# Where pivots began the work, they take it up again after a search that leaves more than this
+# share of the misplaced mass, if that is less than so many points.
 CRAWL, REMAINDER = 0.5, 3.0
 # Rounds that only rounding error undid, after which the solve gives up its certificate.
 MAX_STALLS = 20
@@ -112,9 +112,8 @@ class Finish:
             # Giving up just as the work comes right would waste all of it.
             if _misplaced(self._excess) < GREAT_GAIN * misplaced:
                 self._effort[0] = max(self._effort[0], effort / 2)
-            elif self._heats is not None and self._crawls(misplaced):
-                self._pivot_on(self._heats, _misplaced(self._excess))
-                self._excess = self._release(self._contest, self.prices)
+            elif CRAWL * misplaced < self._left < REMAINDER * self._masses.mean():
+                self._try_pivots()
         return not self._excess.any()
 
     def plan(self) -> Plan:
@@ -127,10 +126,18 @@ class Finish:
         values = flows @ (costs + self.prices[sites]) - self._capacities @ self.prices
         return float(values / self._masses.sum())
 
-    def _crawls(self, before: int) -> bool:
-        """Whether the last round passed only specks of what little is misplaced."""
-        left = _misplaced(self._excess)
-        return bool(CRAWL * before < left < REMAINDER * self._masses.mean())
+    def _try_pivots(self) -> None:
+        """With half the effort that is left. If that makes things worse, it is undone for good."""
+        if self._heats is None:
+            return
+        kept, spare = (self._contest, self.prices, self._excess), self._effort[0] / 2
+        self._contest, self.prices = kept[0]._replace(flows=kept[0].flows.copy()), kept[1].copy()
+        self._effort[0] -= spare
+        self._pivot_on(self._heats, _misplaced(self._excess))
+        self._effort[0] += spare
+        self._excess = self._release(self._contest, self.prices)
+        if _misplaced(self._excess) > _misplaced(kept[2]):
+            (self._contest, self.prices, self._excess), self._heats = kept, None
 
     def _may_go_on(self) -> bool:
         return bool(self._effort[0] > 0 and not self._stop[0])
@@ -168,7 +175,7 @@ class Finish:
         excess: Ints = self._excess.copy()
         trial = old._replace(flows=old.flows.copy())
         prices, closed = self._search(trial, excess, sweeps)
-        left = _misplaced(excess)
+        left = self._left = _misplaced(excess)
         if left < misplaced or not len(closed):
             self._list(prices, self._later_reach())
             trial = self._widened(trial)

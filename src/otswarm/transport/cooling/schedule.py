@@ -27,6 +27,8 @@ from otswarm.transport.kernels.groups import variances
 # The heat falls by this factor at each stage; or gently, for so many stages after one that needed
 # a second step. Across gaps, the larger fall costs several times what it saves.
 COOLING, GENTLE_COOLING, ROUGH_STAGES = 3.0, 2.3, 2
+# How many falls below the hottest each try starts. Which of them go astray is largely luck.
+PHASES = (1.0, 0.5, 0.75, 0.25)
 # A group is split when the cost varies over it by this many heats.
 COARSENESS = 1.2
 # How many heats behind its best a point lists sites: at first, and once a stage has had trouble.
@@ -52,13 +54,13 @@ class Cooled(NamedTuple):
     ties: Ints | None = None
 
 
-def cool(sites: Floats, sheaf: Sheaf, crowd: float, warily: bool = False) -> Cooled | None:
+def cool(sites: Floats, sheaf: Sheaf, crowd: float, tries: int = 0) -> Cooled | None:
     """Prices at which each site competes for about `crowd` points; or None, if time ran out.
 
-    Sites and points are rows (x, y, z, mass), with mean zero and mass one in all. Going `warily`
-    takes other heats and deeper lists, and cools through ties: it is for a second try.
+    Sites and points are rows (x, y, z, mass), with mean zero and mass one in all. After any
+    earlier `tries` it takes other heats and deeper lists, and cools through ties.
     """
-    cooling = _Cooling(sites, sheaf, crowd, warily)
+    cooling = _Cooling(sites, sheaf, crowd, tries)
     while not sheaf.stop[0]:
         if (cooled := cooling.advance()) is not None:
             return cooled
@@ -66,12 +68,13 @@ def cool(sites: Floats, sheaf: Sheaf, crowd: float, warily: bool = False) -> Coo
 
 
 class _Cooling:
-    def __init__(self, sites: Floats, sheaf: Sheaf, crowd: float, warily: bool) -> None:
+    def __init__(self, sites: Floats, sheaf: Sheaf, crowd: float, tries: int) -> None:
+        warily = tries > 0
         self._sheaf, self._thermostat, self._sites = sheaf, Thermostat(crowd), Side(sites)
         self._depth = SMALL_DEPTH if warily else DEPTH
         self._points = sheaf.numbered(lambda k, _: Side(sheaf.points[sheaf.runs[k]]), True)
         reaches = [np.einsum("ij,ij->i", s[:, :3], s[:, :3]).max() for s in (sites, sheaf.points)]
-        heat = np.sqrt(reaches[0] * reaches[1] + COLDEST) / COOLING ** (0.5 if warily else 1)
+        heat = np.sqrt(reaches[0] * reaches[1] + COLDEST) / COOLING ** PHASES[tries % len(PHASES)]
         self.prices: Floats = np.zeros(1)
         self._rough, self._wary, self._count = ROUGH_STAGES if warily else 0, warily, 0
         self._heats = [np.full(1, heat) for _ in self._points]
