@@ -30,10 +30,15 @@ def crowds_of(stage: Stage, point_sizes: list[Floats], site_sizes: Floats) -> Fl
 
 
 class Thermostat:
-    """Says which points are to cool, until sites compete for about `aim` of them each."""
+    """Says which points are to cool, until sites compete for about `aim` of them each.
+
+    Attributes:
+        stalled: Whether the last stage left the crowds as they were.
+    """
 
     def __init__(self, aim: float) -> None:
         self.aim, self._loosest, self._last = aim, aim * LOOSEST, math.inf
+        self.stalled = False
 
     def loosen(self) -> None:
         """Settle for larger crowds, up to a limit."""
@@ -42,9 +47,10 @@ class Thermostat:
     def still_hot(self, stage: Stage, crowds: Floats, site_sizes: Floats) -> list[Bools] | None:
         """Each sheet's points that are to cool further; or None, if that would gain little."""
         sizes, weights = crowds[:, 0], site_sizes / site_sizes.sum()
-        mean, last, self._last = weights @ sizes, self._last, weights @ sizes
+        mean = float(weights @ sizes)
+        self.stalled, self._last = mean > THINNED * self._last, mean
         # Crowds that cooling no longer thins belong to the optimum itself, as between lattices.
-        aim = self._loosest if mean > THINNED * last else self.aim
+        aim = self._loosest if self.stalled else self.aim
         done = sizes.max() <= MAX_CROWD and weights @ (sizes > 1.5 * aim) <= CROWDED_SHARE
         if done or min(sheet.heats.min() for sheet in stage.sheaf.sheets) <= COLDEST:
             return None

@@ -109,7 +109,10 @@ class _Cooling:
             return self._result(stage, means)
         settled, self._count = count < SETTLED * self._count and not self._wary, count
         if settled and (ties := tied_sites(stage, sites, points, varying, means)) is not None:
-            return self._result(stage, means)._replace(ties=ties if worth_merging(ties) else None)
+            if worth_merging(ties):
+                return self._result(stage, means)._replace(ties=ties)
+            if self._thermostat.stalled:
+                return self._result(stage, means)
         rims = self._sheaf.each(lambda s: survey.site_rims(*s.plan, stage.sites, means, site_heats))
         survey.add_rims(spreads, rims[0], rims[-1])
         self._rough = ROUGH_STAGES if stage.steps > 1 else self._rough - 1
