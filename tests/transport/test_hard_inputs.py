@@ -101,20 +101,18 @@ def test_a_hard_shape_is_certified_without_a_long_search(name, monkeypatch):
         positions = result.goals
 
 
+def tilted_in_utm(name, robots, samples, seed=0):
+    positions, targets, weights = Input(*name.split("/")).make(robots, samples, seed)
+    turn, utm = Rotation.from_rotvec([0.3, -1.1, 0.7]).as_matrix(), np.array([5e5, 5e6, 100])
+    return 50 * positions @ turn + utm, 50 * targets @ turn + utm, weights
+
+
 def test_ties_that_rounding_error_breaks_do_not_stall_the_finish(monkeypatch):
     cool_everything(monkeypatch)
     forbid_the_slow_way(monkeypatch)
     monkeypatch.setattr(methods, "stacked", lambda *arguments: None)
-    positions, targets, _ = Input("lattice", "towns").make(5000, 50_000, 137)
-    turn, utm = Rotation.from_rotvec([0.3, -1.1, 0.7]).as_matrix(), np.array([5e5, 5e6, 100])
-    positions, targets = 50 * positions @ turn + utm, 50 * targets @ turn + utm
+    positions, targets, _ = tilted_in_utm("lattice/towns", 5000, 50_000, 137)
     certified(Assigner(targets).assign(positions), positions, targets)
-
-
-def tilted_in_utm(name, robots, samples):
-    positions, targets, weights = Input(*name.split("/")).make(robots, samples)
-    turn, utm = Rotation.from_rotvec([0.3, -1.1, 0.7]).as_matrix(), np.array([5e5, 5e6, 100])
-    return 50 * positions @ turn + utm, 50 * targets @ turn + utm, weights
 
 
 def count_stages(patch):
